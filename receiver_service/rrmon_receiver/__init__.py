@@ -1,0 +1,1 @@
+"""The receiver: scores deliveries against the features of their references."""

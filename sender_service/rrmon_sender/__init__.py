@@ -1,0 +1,1 @@
+"""The sender: extracts features from references and publishes them."""

@@ -1,0 +1,1 @@
+"""A reduced-reference video quality monitor."""

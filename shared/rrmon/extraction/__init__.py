@@ -1,0 +1,1 @@
+"""Frames in, chunks of features out."""

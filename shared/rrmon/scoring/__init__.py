@@ -1,0 +1,1 @@
+"""Two feature streams in, scores out."""

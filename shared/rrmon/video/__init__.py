@@ -1,0 +1,1 @@
+"""Sources in, normalised frames out. The only package that imports av."""

@@ -1,0 +1,58 @@
+"""What every source delivers: decoded pictures, upright and progressive."""
+
+from collections.abc import Callable, Generator
+from dataclasses import dataclass
+
+from rrmon.dsp.arrays import Plane
+from rrmon.wire.chunk import Mark
+from rrmon.wire.header import Colour, Matrix
+
+
+@dataclass(frozen=True)
+class PictureFormat:
+    width: int
+    height: int
+    pixel_aspect: float = 1.0
+    colour: Colour = Colour()
+    interlaced: bool = False
+    """As it was coded. The picture itself has been deinterlaced."""
+
+
+@dataclass(frozen=True)
+class Picture:
+    luma: Plane
+    """Contiguous rows, as a rule the decoder's own: they may run on past the format's width."""
+    chroma: tuple[Plane, Plane] | None
+    """Cb and Cr at their coded size, or None for grey."""
+    format: PictureFormat
+    time_s: float
+    """From the source's first frame; never falling."""
+    rgb: Callable[[Matrix], Plane]
+    """Converts to rows × columns × 3 bytes, by the given matrix where the picture names none."""
+    marks: Mark = Mark.NONE
+    notes: tuple[str, ...] = ()
+    clock_s: float | None = None
+    """Unix time of arrival, for a live source."""
+    shed: int = 0
+    """Frames skipped just before this one because the machine could not keep up."""
+
+
+@dataclass(frozen=True)
+class Silence:
+    """Said about once a second by a live source that has no signal."""
+
+    time_s: float
+    clock_s: float
+
+
+@dataclass(frozen=True)
+class Video:
+    name: str
+    """For messages; holds no credentials."""
+    fps: float
+    pictures: Generator[Picture | Silence, None, None]
+    """Closing it releases the source."""
+    frame_count: int | None = None
+    """An estimate, for progress."""
+    live: bool = False
+    still: bool = False

@@ -1,0 +1,1 @@
+"""The side channel: what a feature stream holds, and its bytes."""
