@@ -1,0 +1,1 @@
+"""The way out: one policy for every outgoing URL, and a client that obeys it."""

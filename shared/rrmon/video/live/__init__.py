@@ -1,0 +1,1 @@
+"""Video from the network: files, HLS, DASH, RTMP, RTSP, UDP, RTP, SRT and pushed parts."""
