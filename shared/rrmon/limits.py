@@ -13,6 +13,11 @@ class Limits:
     max_chunk_bytes: int = 256 << 20
     """Of one chunk, both as it travels and once decompressed."""
 
+    @property
+    def codec_pixels(self) -> int:
+        """The limit as decoders are given it. They count padding too, and refuse without saying why."""
+        return min(2 * self.max_pixels + (1 << 20), 2**31 - 1)
+
     def check_picture(self, name: str, width: int, height: int) -> None:
         if width * height > self.max_pixels or max(width, height) > LONGEST_SIDE:
             raise LimitError(

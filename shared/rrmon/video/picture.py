@@ -46,11 +46,16 @@ class Silence:
 
 
 @dataclass(frozen=True)
+class Lull:
+    """Said once by a live source that is well but has nothing for now, as between two segments."""
+
+
+@dataclass(frozen=True)
 class Video:
     name: str
     """For messages; holds no credentials."""
     fps: float
-    pictures: Generator[Picture | Silence, None, None]
+    pictures: Generator[Picture | Silence | Lull, None, None]
     """Closing it releases the source."""
     frame_count: int | None = None
     """An estimate, for progress."""

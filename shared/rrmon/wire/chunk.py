@@ -3,8 +3,12 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from enum import IntFlag
+from functools import cached_property
 
 from rrmon.dsp.arrays import Floats, Integers, Mask
+from rrmon.wire.packing import pack
+
+MAX_FRAMES = 256
 
 Values = dict[str, Floats]
 """Arrays by name, one row a frame. A frame that has no value has a row of NaN."""
@@ -21,6 +25,8 @@ class Mark(IntFlag):
     """The source gave nothing between the frame before and this one."""
     AFTER_SHED = 8
     """Frames before this one were skipped because the machine could not keep up."""
+    BEFORE_LULL = 16
+    """The next frame is not due soon, so scoring should not wait for it."""
 
 
 @dataclass(frozen=True)
@@ -32,6 +38,10 @@ class Series:
     """A row for each frame that is present."""
     shift: int = 0
     """How many low bits the codes have lost to a budget."""
+
+    @cached_property
+    def packed(self) -> bytes:
+        return pack(self.codes)
 
 
 @dataclass(frozen=True)
@@ -63,3 +73,7 @@ class Chunk:
 class End:
     chunks: int
     frames: int
+
+    @classmethod
+    def after(cls, last: Chunk) -> "End":
+        return cls(last.number + 1, last.first_frame + last.frames)

@@ -1,7 +1,7 @@
 """What a feature stream says about itself before its first chunk."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import IntFlag
 from typing import Any, Literal, NamedTuple
 
@@ -24,6 +24,23 @@ class Colour:
     transfer: Transfer = "sdr"
     depth: int = 8
 
+    @property
+    def unit(self) -> int:
+        """The codes in one step of the 8-bit scale, on which the levels below are given."""
+        return 1 << (self.depth - 8)
+
+    @property
+    def black(self) -> float:
+        return 0.0 if self.full_range else 16.0
+
+    @property
+    def luma_span(self) -> float:
+        return 256 - 1 / self.unit if self.full_range else 219.0
+
+    @property
+    def chroma_span(self) -> float:
+        return self.luma_span if self.full_range else 224.0
+
 
 @dataclass(frozen=True)
 class Grid:
@@ -32,7 +49,7 @@ class Grid:
     width: int
     height: int
     active: Box
-    """The picture inside any black bars."""
+    """The first picture, inside any black bars. Empty if that picture was too dark to tell."""
     pixel_aspect: float = 1.0
     colour: Colour = Colour()
     interlaced: bool = False
@@ -73,5 +90,13 @@ class Header:
     live: bool = False
     budget_kbps: float | None = None
 
+    @property
+    def frame_bytes(self) -> int:
+        """What one frame's codes take once decompressed."""
+        return 4 * sum(track.size for track in self.tracks)
+
     def track(self, name: str) -> Track:
         return next(track for track in self.tracks if track.name == name)
+
+    def without_maps(self) -> "Header":
+        return replace(self, mode="single", tracks=tuple(track for track in self.tracks if track.layer < 3))

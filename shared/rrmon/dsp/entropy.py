@@ -1,0 +1,183 @@
+"""Block entropies under a Gaussian scale mixture, as the SpEED-QA and ST-RRED releases compute them."""
+
+import math
+
+import numpy as np
+
+from rrmon.dsp.arrays import Floats
+from rrmon.dsp.jit import kernel
+
+_NEURAL_NOISE = 0.1
+_SINGULAR = 1e-8
+_LOG_2_PI_E = math.log(2 * math.pi * math.e)
+_BLUR = np.exp(-0.5 * (np.arange(4) / (7 / 6)) ** 2)
+_BLUR /= 2 * _BLUR.sum() - _BLUR[0]
+
+
+def subtract_mean(planes: Floats) -> Floats:
+    """Each of planes[frame, row, column] less its 7×7 Gaussian blur (σ = 7/6, borders replicated)."""
+    out = np.empty(planes.shape)
+    _subtract_mean(np.ascontiguousarray(planes, np.float32), _BLUR, out)
+    return out
+
+
+def block_entropies(planes: Floats, block: int) -> tuple[Floats, Floats]:
+    """The entropy h and weight w of each block of band-pass planes, both as [frame, block].
+
+    With C the covariance of all overlapping patches, λ its eigenvalues and N = block², a block x has
+    s² = xᵀC⁻¹x / N, h = Σ [log₂(s²λ + 0.1) + ln 2πe] and w = log₂(1 + s²). Planes are cropped to whole
+    blocks. Directions in which C is singular add nothing to s², so a flat plane has weight 0.
+    """
+    planes = np.ascontiguousarray(planes, np.float64)
+    frames, rows, columns = planes.shape
+    blocks = (rows // block) * (columns // block)
+    if not blocks:
+        raise ValueError(f"a {columns}x{rows} plane holds no {block}x{block} block")
+    covariances = np.empty((frames, block**2, block**2))
+    _patch_covariances(planes, block, covariances)
+    eigenvalues, eigenvectors = np.linalg.eigh(covariances)
+    entropies, weights = np.empty((frames, blocks)), np.empty((frames, blocks))
+    _entropies(planes, block, eigenvalues, np.ascontiguousarray(eigenvectors), entropies, weights)
+    return entropies, weights
+
+
+@kernel
+def _subtract_mean(planes: Floats, blur: Floats, out: Floats) -> None:
+    frames, rows, columns = planes.shape
+    g0, g1, g2, g3 = blur
+    line = np.empty(columns + 6)
+    for frame in range(frames):
+        plane = planes[frame]
+        for y in range(rows):
+            up1, up2, up3 = max(y - 1, 0), max(y - 2, 0), max(y - 3, 0)
+            down1, down2, down3 = min(y + 1, rows - 1), min(y + 2, rows - 1), min(y + 3, rows - 1)
+            for x in range(columns):
+                line[x + 3] = (
+                    g0 * plane[y, x]
+                    + g1 * (np.float64(plane[up1, x]) + plane[down1, x])
+                    + g2 * (np.float64(plane[up2, x]) + plane[down2, x])
+                    + g3 * (np.float64(plane[up3, x]) + plane[down3, x])
+                )
+            for x in range(3):
+                line[x], line[columns + 3 + x] = line[3], line[columns + 2]
+            for x in range(columns):
+                out[frame, y, x] = plane[y, x] - (
+                    g0 * line[x + 3]
+                    + g1 * (line[x + 2] + line[x + 4])
+                    + g2 * (line[x + 1] + line[x + 5])
+                    + g3 * (line[x] + line[x + 6])
+                )
+
+
+@kernel
+def _patch_covariances(planes: Floats, block: int, out: Floats) -> None:
+    """From shifted products: all pairs of patch positions the same distance apart share one product plane."""
+    frames, rows, columns = planes.shape
+    rows, columns = rows - rows % block, columns - columns % block
+    high, wide = rows - block + 1, columns - block + 1
+    ones = np.ones((rows, planes.shape[2]))
+    means, sums, line = np.empty((block, block)), np.empty((block, block)), np.empty(columns)
+    for frame in range(frames):
+        plane = planes[frame]
+        _window_means(plane, ones, 0, 0, 0, high, wide, block, line, means)
+        for down in range(block):
+            for across in range(1 - block if down else 0, block):
+                left, right = max(-across, 0), max(across, 0)
+                _window_means(plane, plane, down, left, right, high, wide, block, line, sums)
+                for y in range(block - down):
+                    for x in range(block - abs(across)):
+                        first, second = y * block + x + left, (y + down) * block + x + right
+                        value = sums[y, x] - means[y, x + left] * means[y + down, x + right]
+                        out[frame, first, second] = out[frame, second, first] = value
+
+
+@kernel
+def _window_means(
+    first: Floats,
+    second: Floats,
+    down: int,
+    left: int,
+    right: int,
+    high: int,
+    wide: int,
+    block: int,
+    line: Floats,
+    out: Floats,
+) -> None:
+    """out[y, x] is the mean of first[:, left:] × second[down:, right:] over the high × wide window at y, x."""
+    shifts = block - left - right
+    count = wide + shifts - 1
+    a, b = np.uint64(left), np.uint64(right)
+    line[:] = 0
+    unrolled = (high - 1) // 4 * 4
+    for y in range(0, unrolled, 4):
+        for x in range(count):
+            i, j = a + np.uint64(x), b + np.uint64(x)
+            line[x] += (
+                first[y, i] * second[y + down, j]
+                + first[y + 1, i] * second[y + down + 1, j]
+                + first[y + 2, i] * second[y + down + 2, j]
+                + first[y + 3, i] * second[y + down + 3, j]
+            )
+    for y in range(unrolled, high + block - down - 1):
+        leaving = max(y - high, 0)
+        leaves = 1.0 if y >= high else 0.0
+        for x in range(count):
+            i, j = a + np.uint64(x), b + np.uint64(x)
+            line[x] += (
+                first[y, i] * second[y + down, j] - leaves * first[leaving, i] * second[leaving + down, j]
+            )
+        if y >= high - 1:
+            _slide(line, wide, shifts, 1 / (high * wide), out[y - high + 1])
+
+
+@kernel
+def _slide(line: Floats, wide: int, shifts: int, scale: float, out: Floats) -> None:
+    total = 0.0
+    for x in range(wide):
+        total += line[x]
+    out[0] = total * scale
+    for x in range(1, shifts):
+        total += line[wide + x - 1] - line[x - 1]
+        out[x] = total * scale
+
+
+@kernel
+def _entropies(
+    planes: Floats, block: int, eigenvalues: Floats, eigenvectors: Floats, entropies: Floats, weights: Floats
+) -> None:
+    """Every inner loop runs across the blocks, so that it vectorises."""
+    size, count = block * block, entropies.shape[1]
+    samples = np.empty((size, count))
+    multiplier, scratch = np.empty(count), np.empty(count)
+    for frame in range(len(planes)):
+        _split_into_blocks(planes[frame], block, samples)
+        multiplier[:] = 0
+        for k in range(size):
+            if eigenvalues[frame, k] > _SINGULAR:
+                scratch[:] = 0
+                for n in range(size):
+                    component = eigenvectors[frame, n, k]
+                    for i in range(count):
+                        scratch[i] += component * samples[n, i]
+                for i in range(count):
+                    multiplier[i] += scratch[i] ** 2 / (eigenvalues[frame, k] * size)
+        # One logarithm of a product stands for many. Scaling each factor by 2⁻¹² keeps it in range.
+        scratch[:] = 1
+        for k in range(size):
+            variance = max(eigenvalues[frame, k], 0.0)
+            for i in range(count):
+                scratch[i] *= (multiplier[i] * variance + _NEURAL_NOISE) * 2.0**-12
+        for i in range(count):
+            entropies[frame, i] = math.log2(scratch[i]) + size * (12 + _LOG_2_PI_E)
+            weights[frame, i] = math.log2(1 + multiplier[i])
+
+
+@kernel
+def _split_into_blocks(plane: Floats, block: int, out: Floats) -> None:
+    across = plane.shape[1] // block
+    for row in range(plane.shape[0] // block):
+        for y in range(block):
+            for x in range(block):
+                for column in range(across):
+                    out[y * block + x, row * across + column] = plane[row * block + y, column * block + x]

@@ -1,0 +1,60 @@
+"""Packets to frames, going on past damage and saying where it was."""
+
+from dataclasses import dataclass
+
+import av
+from av.video.frame import VideoFrame
+from av.video.stream import VideoStream
+
+from rrmon.video.options import SourceOptions
+
+_REMEMBERED_PACKETS = 32
+
+
+@dataclass(frozen=True)
+class Decoded:
+    frame: VideoFrame
+    corrupt: bool = False
+    deinterlaced: bool = False
+
+
+class GuardedCodec:
+    def __init__(self, stream: VideoStream, options: SourceOptions) -> None:
+        self._codec = stream.codec_context
+        self._codec.thread_count = options.threads
+        self._codec.thread_type = "AUTO"
+        self._codec.options = {"max_pixels": str(options.limits.codec_pixels)}
+        self._damaged_at: list[int | None] = []
+
+    @property
+    def pixel_aspect(self) -> float:
+        return float(self._codec.sample_aspect_ratio or 1)
+
+    @property
+    def owes_damage(self) -> bool:
+        """Whether a damaged packet has had no frame since."""
+        return bool(self._damaged_at)
+
+    def decode(self, packet: "av.Packet[VideoStream] | None") -> list[Decoded]:
+        damaged = packet is not None and packet.is_corrupt
+        try:
+            frames = self._codec.decode(packet)
+        except av.FFmpegError:
+            frames, damaged = [], True
+        if damaged:
+            self._damaged_at = [*self._damaged_at[-_REMEMBERED_PACKETS:], packet.pts if packet else None]
+        return [Decoded(frame, self._takes_damage(frame.pts) or frame.is_corrupt) for frame in frames]
+
+    def drain(self) -> list[Decoded]:
+        frames = self.decode(None)
+        self._codec.flush_buffers()
+        return frames
+
+    def _takes_damage(self, pts: int | None) -> bool:
+        """Damage to a packet falls on its own frame or, where that never came, on the next one shown."""
+        owed = len(self._damaged_at)
+        if owed:
+            self._damaged_at = [
+                at for at in self._damaged_at if at is not None and pts is not None and at > pts
+            ]
+        return len(self._damaged_at) < owed

@@ -1,0 +1,30 @@
+"""Timestamps made steady: from zero, never falling, across wraps, splices and reconnections."""
+
+_JITTER_S = 0.5
+_SPLICE_S = 10.0  # as FFmpeg: in a format that allows splices, a longer jump is one
+_LONGEST_FRAME_S = 3600.0
+
+
+class Timeline:
+    def __init__(self, start_s: float = 0.0) -> None:
+        self.last_s = start_s
+        self._resume_s: float | None = start_s
+        self._origin: float | None = None
+
+    def resume_at(self, time_s: float) -> None:
+        """Put the next frame at this time, whatever its timestamp."""
+        self._resume_s = max(time_s, self.last_s)
+
+    def place(self, stamp_s: float | None, period_s: float, spliced: bool = True) -> float:
+        """The time of the next frame. One with no usable timestamp follows the last by a period."""
+        time_s = self.last_s + period_s
+        if self._resume_s is not None:
+            time_s, self._resume_s, self._origin = self._resume_s, None, None
+        if stamp_s is not None:
+            longest = _SPLICE_S if spliced else _LONGEST_FRAME_S
+            if self._origin is None or not -_JITTER_S < stamp_s - self._origin - self.last_s < longest:
+                self._origin = stamp_s - time_s
+            else:
+                time_s = max(stamp_s - self._origin, self.last_s)
+        self.last_s = time_s
+        return time_s

@@ -1,0 +1,126 @@
+"""Cutting features to a rate, without extracting again.
+
+Maps lose low bits first and then frames; after them go frames of the detail and the fingerprint. Both kinds of cut
+add noise and no bias: the quantiser is dithered, and which frames stay does not depend on what they show.
+"""
+
+from bisect import bisect_left
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from rrmon.errors import UsageError
+from rrmon.limits import DEFAULT_LIMITS, Limits
+from rrmon.wire.chunk import Chunk, Series
+from rrmon.wire.codec import decode_chunk, decode_header, encode_chunk, encode_header
+from rrmon.wire.header import Header, Trait
+from rrmon.wire.quantise import MAX_SHIFT, coarsen
+from rrmon.wire.records import Record
+
+MIN_BUDGET_KBPS = 4
+MAX_BUDGET_KBPS = 1e9
+
+_FIRST_LAYERS_BYTES_A_FRAME = 133  # 32 kbit/s at 30 frames a second
+_MAP_BYTES_A_FRAME = 560  # with those, 167 kbit/s
+_MAP_BITS_A_VALUE = 7
+_BUDGET_SHIFT = 4
+_END_MARK_BYTES = 40
+_GOLDEN = 0.6180339887498949
+
+
+def check_budget(kbps: float) -> None:
+    if not MIN_BUDGET_KBPS <= kbps <= MAX_BUDGET_KBPS:
+        raise UsageError(f"budget_kbps must be a finite number from {MIN_BUDGET_KBPS} up, not {kbps:g}")
+
+
+def cut_header(header: Header, kbps: float) -> Header:
+    """The header of the cut stream. Its mode is `single` where the budget leaves no room for maps."""
+    check_budget(kbps)
+    cut = replace(header, budget_kbps=float(min(kbps, header.budget_kbps or kbps)))
+    one_frame_of_maps = sum(track.size for track in header.tracks if track.layer == 3)
+    needed = _FIRST_LAYERS_BYTES_A_FRAME * header.fps + one_frame_of_maps
+    return cut if _bytes_a_second(cut) >= needed else cut.without_maps()
+
+
+def cut_chunk(header: Header, chunk: Chunk) -> Chunk:
+    """The most of a chunk that fits the budget of a header from `cut_header`."""
+    seconds = (chunk.until_ms - int(chunk.times_ms[0])) / 1000 if chunk.frames else 1
+    allowance = _bytes_a_second(header) * min(seconds, 1)
+
+    def fits(candidate: Chunk) -> bool:
+        # Notes are said once in a stream, and the room kept for the header covers them.
+        return len(encode_chunk(header, replace(candidate, notes=()))) <= allowance
+
+    tracks = [track for track in header.tracks if track.name in chunk.series]
+    chunk = replace(chunk, series={track.name: chunk.series[track.name] for track in tracks})
+    for shift in range(_BUDGET_SHIFT + 1):
+        if fits(chunk := _coarsened(header, chunk, shift)):
+            return chunk
+    maps = {track.name for track in tracks if track.layer == 3}
+    essential = {track.name for track in tracks if Trait.ESSENTIAL in track.traits}
+    others = set(chunk.series) - maps - essential
+    # Each group keeps a frame for as long as a later one has frames to give.
+    for names, least in ((maps, 1), (others, 1), (essential, 1), (maps, 0), (others, 0)):
+        counts = range(chunk.frames, least, -1)
+        kept = chunk.frames - bisect_left(counts, True, key=lambda n: fits(_thinned(chunk, names, n)))
+        if fits(chunk := _thinned(chunk, names, kept)):
+            break
+    return chunk
+
+
+def cut_records(records: Iterable[Record], kbps: float, limits: Limits = DEFAULT_LIMITS) -> Iterator[Record]:
+    """A stream that starts with its header, cut to a budget."""
+    stream = iter(records)
+    first = next(stream)
+    whole = decode_header(first.data, limits)
+    cut = cut_header(whole, kbps)
+    yield replace(first, data=encode_header(cut))
+    for record in stream:
+        if record.kind == "chunk":
+            chunk = decode_chunk(whole, record.data, limits, layer=3 if cut.mode == "blocks" else 2)
+            yield replace(record, data=encode_chunk(cut, cut_chunk(cut, chunk)))
+        else:
+            yield record
+
+
+def cap_maps(header: Header, chunk: Chunk) -> Chunk:
+    """Hold the maps to their rate on any content. Busy content, whose differences are large, gets coarser steps."""
+    maps = [
+        t for t in header.tracks if t.layer == 3 and Trait.DITHERED in t.traits and t.name in chunk.series
+    ]
+    a_frame = max(_MAP_BYTES_A_FRAME, sum(track.size for track in maps) * _MAP_BITS_A_VALUE / 8)
+    for shift in range(MAX_SHIFT + 1):
+        chunk = _coarsened(header, chunk, shift)
+        if sum(len(chunk.series[track.name].packed) for track in maps) <= a_frame * max(chunk.frames, 2):
+            break
+    return chunk
+
+
+def _bytes_a_second(header: Header) -> float:
+    """Ten seconds can touch eleven chunks and a header; a stream as short as four seconds also keeps the rate."""
+    assert header.budget_kbps is not None
+    rate, framing = header.budget_kbps * 125, len(encode_header(header)) + _END_MARK_BYTES
+    return min((10 * rate - framing) / 11, rate - framing / 4)
+
+
+def _coarsened(header: Header, chunk: Chunk, shift: int) -> Chunk:
+    series = dict(chunk.series)
+    for track in header.tracks:
+        if track.layer == 3 and Trait.DITHERED in track.traits and track.name in series:
+            series[track.name] = coarsen(series[track.name], shift)
+    return replace(chunk, series=series)
+
+
+def _thinned(chunk: Chunk, names: set[str], count: int) -> Chunk:
+    """Keeps `count` evenly spaced frames. Their phase moves on each chunk, so as not to follow a GOP."""
+    series, phase = dict(chunk.series), chunk.number * _GOLDEN % 1
+    for name in names:
+        whole = series[name]
+        rows = len(whole.codes)
+        if count < rows:
+            kept = ((np.arange(count) + phase) * rows / max(count, 1)).astype(np.intp)
+            present = np.zeros_like(whole.present)
+            present[np.flatnonzero(whole.present)[kept]] = True
+            series[name] = Series(present, whole.codes[kept], whole.shift)
+    return replace(chunk, series=series)
