@@ -104,7 +104,7 @@ def _window_means(
     line: Floats,
     out: Floats,
 ) -> None:
-    """out[y, x] is the mean of first[:, left:] × second[down:, right:] over the high × wide window at y, x."""
+    """out[y, x] averages first[:, left:] × second[down:, right:] over the high × wide window at y, x."""
     shifts = block - left - right
     count = wide + shifts - 1
     a, b = np.uint64(left), np.uint64(right)

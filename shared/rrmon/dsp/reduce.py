@@ -38,7 +38,7 @@ def _apply(
     column_weights: Floats,
     out: Floats,
 ) -> None:
-    """Two output rows at a time, vertically first: that pass vectorises, and it leaves little for the other."""
+    """Two output rows at a time, vertically first: that pass vectorises and leaves little for the other."""
     upper, lower = np.empty(width, np.float32), np.empty(width, np.float32)
     for pair in range(len(row_start)):
         _blend_rows(plane, row_start[pair], row_weights[pair], upper, lower)

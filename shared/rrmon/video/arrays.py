@@ -31,7 +31,7 @@ def open_array(array: Plane, options: SourceOptions) -> Video:
     # Grey frames are taken for a video's luma planes, and a grey still for an image's.
     colour = Colour(full_range=is_rgb or still, matrix="rgb" if is_rgb else "unknown")
     fps = options.fps or DEFAULT_FPS
-    pictures = _pictures(frames, PictureFormat(width, height, colour=colour), fps)
+    pictures = _pictures(frames, PictureFormat(width, height, 1.0, colour), fps)
     return Video(_NAME, fps, pictures, len(frames), still=still)
 
 

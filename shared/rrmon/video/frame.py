@@ -51,7 +51,7 @@ class Frame:
         self._reduced: dict[int, Floats] = {}
 
     def reduced(self, halvings: int) -> Floats:
-        """Luma after some halvings, in float32 on an 8-bit scale. Shared between extractors: do not write to it."""
+        """Luma after some halvings, as float32 on an 8-bit scale. It is shared: do not write to it."""
         if halvings not in self._reduced:
             view = self.view
             plane = reduce.apply(self.plane, *view.reduction(halvings))

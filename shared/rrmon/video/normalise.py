@@ -67,7 +67,7 @@ class Normaliser:
         return replace(picture, notes=notes, marks=picture.marks | (Mark.RESIZED if resized else Mark.NONE))
 
     def _settle(self, picture: Picture) -> Picture:
-        """Place the picture on the grid. While it is too dark to show its bars, the placement is provisional."""
+        """Place the picture on the grid; provisionally, while it is too dark to show its bars."""
         format, grid = picture.format, self._grid
         bars = Bars(picture)
         placement = place(format, bars, grid)

@@ -12,8 +12,8 @@ from rrmon.wire.header import Colour, Matrix
 class PictureFormat:
     width: int
     height: int
-    pixel_aspect: float = 1.0
-    colour: Colour = Colour()
+    pixel_aspect: float
+    colour: Colour
     interlaced: bool = False
     """As it was coded. The picture itself has been deinterlaced."""
 

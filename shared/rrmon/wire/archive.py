@@ -52,7 +52,7 @@ class FileArchive:
             raise FormatError(
                 f"the feature stream is cut short: it has no end mark after {len(self._numbers)} chunks"
             )
-        self.size = offset
+        self.size, self.chunk_count = offset, last.number
 
     def _index(self, record: Record, before: Record, offset: int) -> None:
         if record == before:

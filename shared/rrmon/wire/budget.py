@@ -1,6 +1,6 @@
 """Cutting features to a rate, without extracting again.
 
-Maps lose low bits first and then frames; after them go frames of the detail and the fingerprint. Both kinds of cut
+Maps lose low bits first and then frames; after them go frames of the detail and the fingerprint. Both cuts
 add noise and no bias: the quantiser is dithered, and which frames stay does not depend on what they show.
 """
 
@@ -85,7 +85,7 @@ def cut_records(records: Iterable[Record], kbps: float, limits: Limits = DEFAULT
 
 
 def cap_maps(header: Header, chunk: Chunk) -> Chunk:
-    """Hold the maps to their rate on any content. Busy content, whose differences are large, gets coarser steps."""
+    """Hold the maps to their rate on any content. Busy content, which can bear it, gets coarser steps."""
     maps = [
         t for t in header.tracks if t.layer == 3 and Trait.DITHERED in t.traits and t.name in chunk.series
     ]
@@ -98,7 +98,7 @@ def cap_maps(header: Header, chunk: Chunk) -> Chunk:
 
 
 def _bytes_a_second(header: Header) -> float:
-    """Ten seconds can touch eleven chunks and a header; a stream as short as four seconds also keeps the rate."""
+    """Ten seconds can touch eleven chunks and a header; a four-second stream also keeps the rate."""
     assert header.budget_kbps is not None
     rate, framing = header.budget_kbps * 125, len(encode_header(header)) + _END_MARK_BYTES
     return min((10 * rate - framing) / 11, rate - framing / 4)

@@ -1,0 +1,59 @@
+"""The `rrmon` command. A command imports what is heavy only when it runs, so that --help is quick."""
+
+import os
+import sys
+from importlib import import_module
+from typing import Annotated
+
+import typer
+
+from rrmon import __version__
+from rrmon.cli.summary import printable
+from rrmon.errors import RrmonError
+
+COMMANDS = [
+    "compare",
+    "extract",
+    "score",
+    "inspect",
+]
+
+_BAD_INPUT = 2
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"rrmon {__version__}")
+        raise typer.Exit
+
+
+def _overview(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Measure delivered video against compact features of its reference.
+
+    Exit status: 0 fine, 1 below --fail-below, 2 bad usage or input.
+    """
+
+
+def build_app() -> typer.Typer:
+    """Each name in COMMANDS is a module here with a function of the same name."""
+    app = typer.Typer(
+        add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False
+    )
+    app.callback()(_overview)
+    for name in COMMANDS:
+        app.command()(getattr(import_module(f"rrmon.cli.{name}"), name))
+    return app
+
+
+def main() -> None:
+    # The matrices are tiny, and idle BLAS threads spin.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    try:
+        build_app()(prog_name="rrmon")
+    except (RrmonError, OSError) as error:
+        print(f"rrmon: {printable(str(error))}", file=sys.stderr)
+        sys.exit(_BAD_INPUT)

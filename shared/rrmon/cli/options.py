@@ -1,0 +1,96 @@
+"""The options that several commands share."""
+
+import json
+import re
+from enum import StrEnum
+from fractions import Fraction
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from rrmon.errors import UsageError
+
+if TYPE_CHECKING:
+    from rrmon.api import Reading
+
+
+class ModeName(StrEnum):
+    blocks = "blocks"
+    single = "single"
+
+
+def _option(flag: str, metavar: str | None, text: str) -> Any:
+    return typer.Option(flag, metavar=metavar, help=text, show_default=False)
+
+
+Reference = Annotated[str, typer.Argument(metavar="REFERENCE", help="A file, a URL, or - for stdin.")]
+Delivered = Annotated[str, typer.Argument(metavar="DELIVERED", help="A file, a URL, or - for stdin.")]
+Features = Annotated[str, typer.Argument(metavar="FILE", help="A feature file, or a reference's URL.")]
+
+Model = Annotated[str | None, _option("--model", "NAME", "See `rrmon models`. Default: speed-vqa.")]
+Mode = Annotated[ModeName | None, _option("--mode", None, "Per-block maps, or single numbers only.")]
+Scale = Annotated[int | None, _option("--scale", "K", "Work after K-1 halvings.")]
+Budget = Annotated[float | None, _option("--budget-kbps", "N", "Hold the side channel to this rate.")]
+Parameters = Annotated[list[str] | None, _option("--param", "KEY=VALUE", "A parameter of the model.")]
+NoAlign = Annotated[bool, _option("--no-align", None, "Pair frame i with frame i.")]
+Token = Annotated[
+    str | None,
+    typer.Option(
+        envvar=["RRMON_READ_TOKEN", "RRMON_TOKEN"], help="Sent to the sender that FILE names, only."
+    ),
+]
+
+Json = Annotated[bool, _option("--json", None, "Print the result alone, as JSON.")]
+Frames = Annotated[Path | None, _option("--frames", "FILE", "Write per-frame rows as .json or .csv.")]
+Report = Annotated[Path | None, _option("--report", "FILE", "Write a self-contained HTML report.")]
+FailBelow = Annotated[float | None, _option("--fail-below", "QUALITY", "Exit with 1 below this quality.")]
+Calibration = Annotated[Path | None, _option("--calibration", "FILE", "Apply one from `rrmon calibrate`.")]
+
+Size = Annotated[str | None, _option("--size", "WxH", "The size of raw video.")]
+PixFmt = Annotated[str | None, _option("--pix-fmt", "F", "Of raw video. Default: yuv420p.")]
+Fps = Annotated[str | None, _option("--fps", "R", "Of raw video, as 25 or 30000/1001. Default: 25.")]
+Stream = Annotated[int | None, _option("--stream", "N", "Which video stream, from 0.")]
+Variant = Annotated[int | None, _option("--variant", "N", "Which variant of a manifest, from 0.")]
+Threads = Annotated[int | None, _option("--threads", "N", "Decoder threads. Default: by the cores.")]
+
+
+def mode_of(mode: ModeName | None) -> Any:
+    return (mode or ModeName.blocks).value
+
+
+def parse_parameters(pairs: list[str] | None) -> dict[str, Any]:
+    """Values are read as JSON where they can be, and as text otherwise."""
+    parameters = {}
+    for pair in pairs or []:
+        key, equals, value = pair.partition("=")
+        if not equals:
+            raise UsageError(f"--param takes KEY=VALUE, not {pair!r}")
+        try:
+            parameters[key] = json.loads(value)
+        except ValueError:
+            parameters[key] = value
+    return parameters
+
+
+def parse_reading(
+    size: str | None,
+    pix_fmt: str | None,
+    fps: str | None,
+    stream: int | None,
+    variant: int | None,
+    threads: int | None,
+) -> "Reading":
+    sides = re.fullmatch(r"([0-9]{1,9})[xX×]([0-9]{1,9})", size or "")
+    if size is not None and not sides:
+        raise UsageError(f"--size takes WIDTHxHEIGHT, as in 1920x1080, not {size!r}")
+    if fps is not None and not re.fullmatch(r"[0-9]{1,9}(\.[0-9]{1,18}|/[1-9][0-9]{0,8})?", fps):
+        raise UsageError(f"--fps takes a rate, as in 25, 29.97 or 30000/1001, not {fps!r}")
+    return {
+        "size": (int(sides[1]), int(sides[2])) if sides else None,
+        "pix_fmt": pix_fmt,
+        "fps": None if fps is None else float(Fraction(fps)),
+        "stream": stream,
+        "variant": variant,
+        "threads": threads,
+    }
