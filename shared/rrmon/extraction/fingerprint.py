@@ -46,7 +46,8 @@ def project(planes: Floats, count: int) -> Floats:
     signed = np.zeros((frames, depth * count), np.float32)
     np.multiply(planes, _signs(samples, count), out=signed[:, :samples])
     sums: Floats = np.ones(depth, np.float32) @ signed.reshape(frames, depth, count)
-    return sums * (count / samples) ** 0.5
+    sums *= (count / samples) ** 0.5
+    return sums
 
 
 class Fingerprint:

@@ -1,0 +1,180 @@
+"""Pairs frames by what they show, one chunk behind the delivery."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from itertools import chain, islice
+
+import numpy as np
+
+from rrmon.dsp.arrays import Floats
+from rrmon.scoring.aligner import Aligner, Position
+from rrmon.scoring.catalogue import MAX_LAG_MS, MAX_LEAD_MS, Catalogue
+from rrmon.scoring.judge import Account, Judge
+from rrmon.scoring.prints import prints_of
+from rrmon.scoring.result import Alignment, AlignmentState, Status
+from rrmon.scoring.route import SURE, Route
+from rrmon.scoring.verdict import Judged
+from rrmon.wire.chunk import Chunk, Mark
+from rrmon.wire.header import Header
+
+_OPENING_CHUNKS = 10
+_OPENING_FRAMES = 300
+_CHUNKS_TO_SIGHT = 40
+_STILL_AFTER_MS = 10_000
+
+
+@dataclass
+class Progress:
+    """All that pairing keeps of the settled frames."""
+
+    position: Position | None = None
+    account: Account = field(default_factory=Account)
+    moved_ms: float | None = None
+    """When the pictures last bore out the offset."""
+    delay_ms: float | None = None
+
+
+class ByContent:
+    def __init__(
+        self, catalogue: Catalogue, delivered: Header, progress: Progress, warnings: dict[str, str]
+    ) -> None:
+        self._catalogue, self._delivered, self._progress = catalogue, delivered, progress
+        self._aligner = Aligner(catalogue, progress.position)
+        self._judge = Judge(catalogue, progress.account, warnings)
+        self._pending: list[tuple[Chunk, Floats]] = []
+        self._searched: tuple[int, int] | None = None
+
+    def ready_for(self, chunk: Chunk, later: Iterable[Chunk]) -> bool:
+        self._update(chunk)
+        if not self._aligner.sighted:
+            self._sight([c for c in islice(chain([chunk], later), _CHUNKS_TO_SIGHT) if c.frames])
+        if self._aligner.sighted:
+            self._update(chunk)
+            return self._catalogue.until_ms > self._aligner.expected(chunk.times_ms[-1])
+        return self._has_waited_for(chunk)
+
+    def feed(self, chunk: Chunk) -> list[Judged]:
+        prints = prints_of(self._delivered, chunk)
+        if not chunk.frames:
+            return [*self.finish(), Judged(chunk, prints, [])]
+        self._pending.append((chunk, prints))
+        self._update(chunk)
+        first, first_prints = self._pending[0]
+        if not self._aligner.sighted:
+            self._aligner.guess(float(first.times_ms[0]), first_prints[0], first.clock_ms)
+        if chunk.marks[-1] & Mark.BEFORE_LULL:
+            return self.finish()
+        if len(self._pending) == 1:
+            return []
+        route = self._route_pending()
+        return [] if self._is_opening(route) else self._settle(route, len(self._pending) - 1)
+
+    def finish(self) -> list[Judged]:
+        return self._settle(self._route_pending(), len(self._pending)) if self._pending else []
+
+    def alignment(self) -> Alignment:
+        progress, account = self._progress, self._progress.account
+        return Alignment(
+            state=self._state(),
+            offset_s=None if account.offset_ms is None else round(account.offset_ms / 1000, 3),
+            rate_ratio=round(account.delivered_steps / account.reference_steps, 3)
+            if account.reference_steps
+            else None,
+            delay_s=None if progress.delay_ms is None else round(progress.delay_ms / 1000, 3),
+        )
+
+    def _state(self) -> AlignmentState:
+        """Of a live delivery, the present state; of a file, that of the whole."""
+        progress, account = self._progress, self._progress.account
+        if account.status is None or progress.position is None:
+            return "searching"
+        if not self._delivered.live:
+            if account.offset_ms is None:
+                return "no_match" if account.any_fault else "no_reference"
+            return "locked" if account.proven else "still"
+        if account.status == "no_reference":
+            return "no_reference"
+        if progress.position.anchor.place_ms is None or account.status == "mismatch":
+            return "no_match"
+        moving = (
+            progress.moved_ms is not None and progress.position.time_ms - progress.moved_ms < _STILL_AFTER_MS
+        )
+        return "locked" if moving else "still"
+
+    def _update(self, chunk: Chunk) -> None:
+        position, needed = self._aligner.position, None
+        if position and position.anchor.sighted:
+            needed = position.anchor.expected_ms, self._aligner.expected(chunk.until_ms)
+        self._catalogue.update(chunk.clock_ms, needed)
+
+    def _sight(self, chunks: list[Chunk]) -> None:
+        edition = self._catalogue.until_ms, chunks[-1].number
+        if edition == self._searched:
+            return
+        self._searched = edition
+        first = self._pending[0][0] if self._pending else chunks[0]
+        self._aligner.guess(float(first.times_ms[0]), prints_of(self._delivered, first)[0], first.clock_ms)
+        for chunk in chunks:
+            if self._aligner.sight(chunk.times_ms.astype(float), prints_of(self._delivered, chunk), True):
+                return
+
+    def _has_waited_for(self, chunk: Chunk) -> bool:
+        """Whether the reference has gone on for so long that the delivery cannot be merely ahead of it."""
+        entries = self._catalogue.entries
+        if not entries:
+            return False
+        if chunk.clock_ms is None or entries[-1].clock_ms is None:
+            return entries[-1].until_ms - entries[0].start_ms >= min(chunk.until_ms, MAX_LAG_MS) + MAX_LEAD_MS
+        return entries[-1].clock_ms >= chunk.clock_ms + MAX_LEAD_MS
+
+    def _route_pending(self) -> Route:
+        times = np.concatenate([chunk.times_ms for chunk, _ in self._pending]).astype(float)
+        return self._aligner.route(times, np.concatenate([prints for _, prints in self._pending]))
+
+    def _is_opening(self, route: Route) -> bool:
+        """A file can afford to wait for proof, which then places a still or foreign opening too."""
+        return (
+            not self._delivered.live
+            and self._progress.account.status is None
+            and route.evidence[-1] < SURE
+            and len(self._pending) <= _OPENING_CHUNKS
+            and len(route.times) <= _OPENING_FRAMES
+        )
+
+    def _settle(self, route: Route, chunks: int) -> list[Judged]:
+        marks = np.concatenate([[0], *(chunk.marks for chunk, _ in self._pending)])
+        settled, self._pending = self._pending[:chunks], self._pending[chunks:]
+        count = sum(chunk.frames for chunk, _ in settled)
+        verdicts = iter(self._judge.verdicts(route, marks, count, self._unplaced(route, settled[-1][0])))
+        self._note_progress(route, count, settled[-1][0])
+        self._aligner.settle(route, count)
+        self._progress.position = self._aligner.position
+        return [Judged(chunk, prints, list(islice(verdicts, chunk.frames))) for chunk, prints in settled]
+
+    def _unplaced(self, route: Route, chunk: Chunk) -> Status:
+        """A picture that was not found is foreign only if the reference would have had it."""
+        catalogue = self._catalogue
+        if not (catalogue.header.live or catalogue.complete):
+            return "no_reference"
+        if route.anchor.sighted or route.matched.any():
+            return "mismatch"
+        if not any(entry.frames for entry in catalogue.entries):
+            return "no_reference"
+        if catalogue.archive.ended:
+            return "mismatch"
+        young = (
+            chunk.clock_ms
+            and catalogue.first_clock_ms
+            and chunk.clock_ms - catalogue.first_clock_ms < MAX_LAG_MS
+        )
+        return "mismatch" if self._has_waited_for(chunk) and not young else "no_reference"
+
+    def _note_progress(self, route: Route, row: int, chunk: Chunk) -> None:
+        if route.proves:
+            self._progress.moved_ms = float(route.times[row])
+        entry = self._catalogue.holding(int(route.cells.frames[row]))
+        if entry and entry.clock_ms is not None and chunk.clock_ms is not None:
+            received = chunk.clock_ms + route.times[row] - chunk.times_ms[0]
+            self._progress.delay_ms = float(
+                received - (entry.clock_ms + route.cells.starts[row] - entry.start_ms)
+            )

@@ -1,0 +1,39 @@
+"""Fetches the reference's hints for delivered frames that have yet to be extracted."""
+
+import numpy as np
+
+from rrmon.scoring.aligner import Aligner
+from rrmon.scoring.catalogue import Catalogue
+from rrmon.scoring.prints import prints_of
+from rrmon.wire.archive import Archive
+from rrmon.wire.chunk import Chunk, Values
+from rrmon.wire.header import Trait
+from rrmon.wire.quantise import values_of
+
+
+class Guide:
+    """Aligns with no look-ahead. A frame that has no place gets a row of NaN."""
+
+    def __init__(self, reference: Archive) -> None:
+        self._header = reference.header
+        self._catalogue = Catalogue(reference)
+        self._aligner = Aligner(self._catalogue)
+
+    def __call__(self, chunk: Chunk) -> Values:
+        times, prints = chunk.times_ms.astype(float), prints_of(self._header, chunk)
+        self._catalogue.update(chunk.clock_ms)
+        if not self._aligner.sighted:
+            self._aligner.guess(times[0], prints[0], chunk.clock_ms)
+        route = self._aligner.route(times, prints)
+        self._aligner.settle(route, chunk.frames)
+        frames, numbers = route.cells.frames[1:], route.cells.chunks[1:]
+        tracks = [track for track in self._header.tracks if Trait.HINT in track.traits]
+        hints: Values = {track.name: np.full((chunk.frames, track.size), np.nan) for track in tracks}
+        for number in np.unique(numbers[frames >= 0]).tolist():
+            if loaded := self._catalogue.load(number):
+                rows = (numbers == number) & (frames >= 0)
+                for name, values in hints.items():
+                    values[rows] = values_of(self._header, loaded[0], name)[
+                        frames[rows] - loaded[0].first_frame
+                    ]
+        return hints

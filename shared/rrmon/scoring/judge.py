@@ -1,0 +1,108 @@
+"""Turns a route into verdicts, and keeps the account of the alignment."""
+
+from dataclasses import dataclass, field
+
+from rrmon.dsp.arrays import Integers
+from rrmon.scoring.catalogue import Catalogue
+from rrmon.scoring.prints import is_cut, is_flat
+from rrmon.scoring.result import Status
+from rrmon.scoring.route import LOST, SURE, Route
+from rrmon.scoring.steps import History, Step, StepReader
+from rrmon.scoring.trellis import FOLLOW
+from rrmon.scoring.verdict import Verdict, is_corrupt, wait_before
+
+_UNEQUAL_STEPS = (
+    "the delivery's frame rate leaves no step between frames that the reference also takes, so the temporal "
+    "term compares steps of unequal length and reads high"
+)
+
+
+@dataclass
+class Account:
+    history: History = field(default_factory=History)
+    status: Status | None = None
+    """Of the last settled frame, damage aside."""
+    any_fault: bool = False
+    offset_ms: float | None = None
+    proven: bool = False
+    """Whether the pictures have ever borne out an offset."""
+    delivered_steps: int = 0
+    reference_steps: int = 0
+
+
+class Judge:
+    def __init__(self, catalogue: Catalogue, account: Account, warnings: dict[str, str]) -> None:
+        self._catalogue, self._account, self._warnings = catalogue, account, warnings
+
+    def verdicts(self, route: Route, marks: Integers, count: int, unplaced: Status) -> list[Verdict]:
+        """For rows 1 to `count`. `unplaced` is the status of a picture that has no place."""
+        steps = StepReader(route, marks, self._account.history, self._catalogue.period_ms).read(count)
+        frames, chunks, flat = route.cells.frames.tolist(), route.cells.chunks.tolist(), is_flat(route.prints)
+        same_steps, row_marks = self._same_steps(route), marks.tolist()
+        verdicts = []
+        for row, step in enumerate(steps, 1):
+            matched = frames[row] >= 0
+            if matched:
+                status: Status = "freeze" if step.frozen else "ok"
+            else:
+                status = unplaced if frames[row] == LOST else self._unseen_status(route, row)
+            if status in ("freeze", "mismatch") and flat[row]:
+                status = "black"
+            self._account.status = status
+            self._account.any_fault |= status in ("mismatch", "black")
+            if status in ("ok", "mismatch") and is_corrupt(row_marks[row]):
+                status = "corrupt"
+            frame, chunk = (frames[row], chunks[row]) if matched else (None, None)
+            wait = "freeze" if step.stalled else wait_before(row_marks[row])
+            verdicts.append(Verdict(status, frame, chunk, same_steps[row], step.dropped, step.repeated, wait))
+        self._take_account(route, steps)
+        return verdicts
+
+    def _same_steps(self, route: Route) -> list[bool]:
+        frames = route.cells.frames
+        paired = (frames[:-1] >= 0) & (frames[1:] >= 0)
+        same = paired & (frames[1:] == frames[:-1] + 1)
+        cadence = paired & (frames[1:] > frames[:-1]) & (route.moves[1:] == FOLLOW)
+        if not same.any() and cadence.sum() >= max(2, len(cadence) / 2):
+            same = cadence
+            self._warnings["steps"] = _UNEQUAL_STEPS
+        return [*same.tolist(), False]
+
+    def _unseen_status(self, route: Route, row: int) -> Status:
+        """Beyond a file's ends, the programme running on cannot be measured; what is cut to is foreign."""
+        catalogue, start = self._catalogue, route.cells.starts[row]
+        if catalogue.header.live or not catalogue.complete or not catalogue.entries:
+            return "no_reference"
+        if start >= catalogue.until_ms - 1:
+            before = self._account.status
+            runs_on = before == "no_reference" or (
+                before == "ok" and not is_cut(*route.prints[row - 1 : row + 1])
+            )
+        elif start < catalogue.entries[0].start_ms and catalogue.entries[0].number == 0:
+            joint = row + int(route.matched[row:].argmax())
+            runs_on = (
+                joint > row
+                and route.moves[joint] == FOLLOW
+                and not is_cut(*route.prints[joint - 1 : joint + 1])
+            )
+        else:
+            runs_on = True
+        return "no_reference" if runs_on else "mismatch"
+
+    def _take_account(self, route: Route, steps: list[Step]) -> None:
+        account, frames = self._account, route.cells.frames.tolist()
+        for row, step in enumerate(steps, 1):
+            corrected = not account.proven and step == Step()
+            if frames[row] >= 0 and (account.offset_ms is None or corrected):
+                account.offset_ms = float(route.cells.starts[row] - route.times[row])
+            if not account.proven:
+                account.proven = bool(route.evidence[row] >= SURE)
+            if step.regular:
+                account.delivered_steps += 1
+                account.reference_steps += frames[row] - frames[row - 1]
+            elif step.rewound:
+                back = (route.cells.starts[row - 1] - route.cells.starts[row]) / 1000
+                self._warnings.setdefault(
+                    "rewound",
+                    f"the programme is wound back by {back:.2f} s at {route.times[row] / 1000:.2f} s",
+                )
