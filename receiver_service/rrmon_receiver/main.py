@@ -1,0 +1,14 @@
+"""The `rrmon-receiver` command."""
+
+from rrmon.service.launch import Definition, launch
+from rrmon.service.store.resources import Kind
+from rrmon_receiver.routes import routes
+from rrmon_receiver.settings import ReceiverSettings
+
+RECEIVER = Definition(
+    ReceiverSettings, (Kind.DELIVERY, Kind.PUSHED, Kind.PULLED), "rrmon_receiver.jobs:JOBS", routes
+)
+
+
+def main() -> None:
+    launch(RECEIVER)

@@ -1,0 +1,56 @@
+"""What can be asked of a delivery."""
+
+from typing import Any, Literal
+
+from pydantic import ConfigDict, Field
+
+from rrmon.errors import UsageError
+from rrmon.extraction.options import Options
+from rrmon.models.registry import find_model
+from rrmon.net.policy import WEB_SCHEMES
+from rrmon.service import specs
+from rrmon.service.settings import Settings
+
+BLIND_MODEL = "bliinds2"
+
+
+class DeliveryOptions(specs.Options):
+    reference: specs.Id | None = Field(None, description="With none, the video is judged blind")
+    sender: specs.Location | None = Field(None, description="URL of the sender; by default RRMON_SENDER_URL")
+    budget_kbps: specs.Budget | None = None
+    align: bool = Field(True, description="False pairs frame i with frame i")
+    score_at: Literal["receiver", "sender"] = Field(
+        "receiver", description="`sender` sends this delivery's features there, and shows its result"
+    )
+
+
+class DeliverySpec(DeliveryOptions, specs.Spec):
+    def blind_options(self) -> Options:
+        return Options(self.model or BLIND_MODEL, parameters=self.parameters)
+
+
+class DeliveryRequest(DeliveryOptions, specs.Creation):
+    model_config = ConfigDict(
+        json_schema_extra={
+            "examples": [
+                {"id": "news-720p", "reference": "news", "source": "news/720p.mp4"},
+                {"reference": "sport", "source": "https://cdn.example/sport.m3u8", "labels": {"cdn": "a"}},
+            ]
+        }
+    )
+
+
+class DeliveryQuery(DeliveryOptions, specs.Query):
+    pass
+
+
+def check(settings: Settings, asked: dict[str, Any]) -> None:
+    spec = DeliverySpec.model_validate(asked)
+    specs.check(settings, spec)
+    if spec.sender:
+        settings.policy.check(spec.sender, WEB_SCHEMES)
+    if spec.reference is None:
+        if find_model(spec.model or BLIND_MODEL).needs_reference or spec.sender or spec.score_at == "sender":
+            raise UsageError("these options need a reference; name one in `reference`")
+    elif spec.model or spec.parameters:
+        raise UsageError("a delivery takes its model and parameters from its reference; set them there")

@@ -1,0 +1,12 @@
+"""The `rrmon-sender` command."""
+
+from rrmon.service.launch import Definition, launch
+from rrmon.service.store.resources import Kind
+from rrmon_sender.routes import routes
+from rrmon_sender.settings import SenderSettings
+
+SENDER = Definition(SenderSettings, (Kind.REFERENCE, Kind.EDGE), "rrmon_sender.jobs:JOBS", routes)
+
+
+def main() -> None:
+    launch(SENDER)

@@ -1,0 +1,47 @@
+"""The sender's routes."""
+
+from functools import partial
+from typing import Any
+
+from fastapi import APIRouter
+
+from rrmon.client.models import Reference
+from rrmon.models.registry import DEFAULT_VIDEO_MODEL
+from rrmon.service.context import Service
+from rrmon.service.routes.collection import Collection, shown_url
+from rrmon.service.routes.creation import creation_routes
+from rrmon.service.routes.features import feature_routes
+from rrmon.service.routes.resources import resource_routes
+from rrmon.service.store.resources import Kind, Resource
+from rrmon.wire.codec import decode_header
+from rrmon_sender.edges import edge_routes
+from rrmon_sender.settings import SenderSettings
+from rrmon_sender.specs import ReferenceQuery, ReferenceRequest, check
+
+
+def routes(service: Service[SenderSettings]) -> list[APIRouter]:
+    fields = partial(_fields, service.settings)
+    references = Collection(service, Kind.REFERENCE, "/v1/references", Reference, fields)
+    return [
+        creation_routes(references, ReferenceRequest, ReferenceQuery, partial(check, service.settings)),
+        resource_routes(references),
+        feature_routes(references),
+        *edge_routes(references),
+    ]
+
+
+def _fields(settings: SenderSettings, resource: Resource) -> dict[str, Any]:
+    """What was asked for, until the header tells what it came to."""
+    made: dict[str, Any] = {
+        "model": DEFAULT_VIDEO_MODEL,
+        "mode": "blocks",
+        "parameters": {},
+        "budget_kbps": None,
+    }
+    told = vars(decode_header(resource.header, settings.limits)) if resource.header else resource.spec
+    return {name: told.get(name, default) for name, default in made.items()} | {
+        "source": shown_url(resource, "source"),
+        "publish_to": shown_url(resource, "publish_to"),
+        "chunks": resource.last_chunk + 1,
+        "frames": resource.frames,
+    }

@@ -1,0 +1,155 @@
+"""What the two clients share."""
+
+import json
+import threading
+import time
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any, Generic, Literal, Self, TypeVar
+from urllib.parse import quote
+
+import httpx
+
+from rrmon.client.models import FEATURES_TYPE, FINAL_STATES, STREAM_HEADER, Page, State, Status
+from rrmon.errors import InputError, LimitError, ServiceError
+from rrmon.net.http import guarded_client, read_bounded
+from rrmon.net.policy import WEB_SCHEMES, UrlPolicy, origin_of
+from rrmon.net.redact import redact
+
+Shown = TypeVar("Shown", bound=Status)
+Item = TypeVar("Item")
+Body = bytes | Iterable[bytes]
+_LONGEST_POLL_S = 30.0
+
+
+class Client(Generic[Shown]):
+    """Every method raises ServiceError when the service refuses or cannot be reached."""
+
+    _collection: str
+    _shown: type[Shown]
+
+    def __init__(
+        self,
+        url: str,
+        token: str | None = None,
+        *,
+        timeout: float = 30.0,
+        policy: UrlPolicy | None = None,
+        cancel: threading.Event | None = None,
+    ) -> None:
+        origin_of(url, WEB_SCHEMES)
+        self._url = httpx.URL(url)
+        self._timeout = timeout
+        self._http = guarded_client(
+            policy or UrlPolicy(), token=token, token_url=url, follow_redirects=False, cancel=cancel
+        )
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._http.close()
+
+    def get(self, id: str) -> Shown:
+        return self._resource("GET", self._path(id))
+
+    def wait(self, id: str, timeout: float | None = None) -> Shown:
+        """The resource once its state is final, or as it is after `timeout` seconds."""
+        deadline = time.monotonic() + (float("inf") if timeout is None else timeout)
+        while True:
+            left = max(0.0, deadline - time.monotonic())
+            resource = self._resource("GET", self._path(id), {"wait": min(left, _LONGEST_POLL_S)})
+            if resource.state in FINAL_STATES or time.monotonic() >= deadline:
+                return resource
+
+    def list(self, *, state: State | None = None, labels: Mapping[str, str] | None = None) -> Iterator[Shown]:
+        query = {"state": state, "label": [f"{name}={value}" for name, value in (labels or {}).items()]}
+        return self._items(self._collection, self._shown, query)
+
+    def upload(self, id: str, video: str | Path | Body, **options: Any) -> Shown:
+        """Send a video: a file, its bytes, or blocks of MPEG-TS that may never end."""
+        if not isinstance(video, str | Path):
+            return self._resource("PUT", self._path(id, "video"), options, content=video)
+        try:
+            file = Path(video).open("rb")  # noqa: SIM115
+        except OSError as error:
+            raise InputError(f"{video}: {error.strerror}") from error
+        with file:
+            return self._resource("PUT", self._path(id, "video"), options, content=file)
+
+    def put_segment(self, id: str, number: int | Literal["init"], data: bytes, **options: Any) -> Shown:
+        return self._resource("PUT", self._path(id, f"segments/{number}"), options, content=data)
+
+    def stop(self, id: str) -> Shown:
+        return self._resource("POST", self._path(id, "stop"))
+
+    def delete(self, id: str) -> None:
+        self._json("DELETE", self._path(id))
+
+    def _create(self, **fields: Any) -> Shown:
+        return self._resource("POST", self._collection, json=_given(fields))
+
+    def _path(self, id: str, *rest: str, collection: str | None = None) -> str:
+        return "/".join((collection or self._collection, quote(id, safe=""), *rest))
+
+    def _resource(self, method: str, path: str, query: Mapping[str, Any] = {}, **body: Any) -> Shown:
+        return self._shown.model_validate_json(self._json(method, path, query, **body))
+
+    def _items(self, path: str, item: type[Item], query: Mapping[str, Any]) -> Iterator[Item]:
+        while True:
+            page = Page[item].model_validate_json(self._json("GET", path, query))  # type: ignore[valid-type]
+            yield from page.items
+            if page.next is None:
+                return
+            query = {**query, "after": page.next}
+
+    def _post_features(
+        self,
+        path: str,
+        features: Body,
+        query: Mapping[str, Any] = {},
+        *,
+        stream: str | None = None,
+        patient: bool = False,
+    ) -> bytes:
+        headers = _given({"Content-Type": FEATURES_TYPE, STREAM_HEADER: stream})
+        return self._json("POST", path, query, content=features, headers=headers, patient=patient)
+
+    def _json(self, method: str, path: str, query: Mapping[str, Any] = {}, **body: Any) -> bytes:
+        with self._request(method, path, query, **body) as response:
+            if response.status_code != 204 and "json" not in response.headers.get("Content-Type", ""):
+                raise ServiceError(f"{redact(str(self._url))} is not an rrmon service")
+            return response.read()
+
+    @contextmanager
+    def _request(
+        self, method: str, path: str, query: Mapping[str, Any], *, patient: bool = False, **body: Any
+    ) -> Iterator[httpx.Response]:
+        """A `patient` request waits for as long as the service works on the answer."""
+        url = self._url.copy_with(path=self._url.path.rstrip("/") + path).copy_merge_params(_given(query))
+        read = None if patient else self._timeout + (query.get("wait") or 0)
+        timeout = httpx.Timeout(self._timeout, read=read)
+        try:
+            with self._http.stream(method, url, timeout=timeout, **body) as response:
+                if not response.is_success:
+                    raise ServiceError(_refusal(response), response.status_code)
+                yield response
+        except httpx.HTTPError as error:
+            cause = str(error) or type(error).__name__
+            raise ServiceError(redact(f"cannot reach {self._url} ({cause})")) from error
+
+
+def _given(fields: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in fields.items() if value is not None}
+
+
+def _refusal(response: httpx.Response) -> str:
+    """Only a problem document is quoted: the URL may have named some other server."""
+    if response.headers.get("Content-Type") == "application/problem+json":
+        with suppress(ValueError, LookupError, TypeError, LimitError):
+            return str(json.loads(read_bounded(response, 1 << 16))["detail"])
+    return redact(f"{response.url.copy_with(query=None)} answered {response.status_code}")

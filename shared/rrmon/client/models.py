@@ -1,0 +1,81 @@
+"""What the services answer with. The routes and the clients share these."""
+
+from datetime import datetime
+from typing import Any, Generic, Literal, TypeVar
+
+from pydantic import BaseModel, Field
+
+from rrmon.scoring.result import Event, Result, SecondRow
+from rrmon.wire.header import Mode
+
+State = Literal["queued", "running", "waiting", "done", "stopped", "failed"]
+FINAL_STATES: tuple[State, ...] = ("done", "stopped", "failed")
+Item = TypeVar("Item")
+
+FEATURES_TYPE = "application/vnd.msgpack"
+STREAM_HEADER = "Rrmon-Stream"
+"""Tells a feature stream from an earlier one of the same id."""
+JOIN_HEADER = "Rrmon-Join-After"
+"""The `after` with which a live delivery that starts now should begin."""
+LARGEST_NUMBER = 2**53 - 1
+
+
+class Page(BaseModel, Generic[Item]):
+    items: list[Item]
+    next: str | None = Field(description="Pass it as `after` for the next page; null on the last")
+
+
+class Status(BaseModel):
+    """What every resource has."""
+
+    id: str = Field(examples=["news"])
+    state: State
+    error: str | None = Field(description="Why it failed", examples=[None])
+    waiting_for: str | None = Field(description="What holds it up", examples=[None])
+    progress: float | None = Field(description="From 0 to 1; null when the length is unknown", examples=[0.4])
+    labels: dict[str, str] = Field(examples=[{"channel": "news"}])
+    live: bool
+    created_at: datetime
+    updated_at: datetime
+
+
+class Reference(Status):
+    source: str | None = Field(description="Null for video that was sent", examples=["news/master.mp4"])
+    model: str = Field(examples=["speed-vqa"])
+    mode: Mode
+    parameters: dict[str, Any]
+    budget_kbps: float | None
+    publish_to: str | None
+    chunks: int = Field(description="Made so far", examples=[10])
+    frames: int = Field(description="Seen so far", examples=[250])
+
+
+class Edge(Status):
+    """A delivery, as the service that scores it knows it."""
+
+    reference: str | None = Field(examples=["news"])
+    result: Result | None = Field(description="Kept current while it runs")
+    latest_second: SecondRow | None
+    last_event: Event | None
+
+
+class Delivery(Edge):
+    source: str | None = Field(description="Null for video that was sent", examples=["news/720p.mp4"])
+    sender: str | None = Field(description="Null for the receiver's configured sender")
+
+
+class Receipt(BaseModel):
+    """What a receiver holds of a pushed reference."""
+
+    id: str = Field(examples=["news"])
+    last_chunk: int = Field(description="-1 before the first", examples=[9])
+    ended: bool
+
+
+class BlockMap(BaseModel):
+    frame: int
+    time_s: float
+    reference_frame: int
+    rows: int
+    columns: int
+    values: list[list[float | None]] = Field(description="Spatial differences, from the top left block")

@@ -1,0 +1,40 @@
+"""Puts a service's routes behind the guard, with its problems and its docs."""
+
+from collections.abc import Iterable
+from importlib.metadata import version
+from typing import Any
+
+from fastapi import APIRouter, FastAPI
+from fastapi_offline import FastAPIOffline
+
+from rrmon.service.settings import Settings
+from rrmon.service.web import problems
+from rrmon.service.web.guard import Guard
+
+
+def create_app(settings: Settings, routers: Iterable[APIRouter]) -> FastAPI:
+    app = FastAPIOffline(
+        title=f"rrmon {settings.service}",
+        description=type(settings).__doc__ or "",
+        version=version("rrmon"),
+        redoc_url=None,
+        static_url="/docs/static",
+        swagger_ui_parameters={"validatorUrl": None},
+        redirect_slashes=False,
+    )
+    problems.install(app)
+    app.add_middleware(Guard, settings=settings)
+    for router in routers:
+        app.include_router(router)
+    generate = app.openapi
+
+    def openapi() -> dict[str, Any]:
+        document = generate()
+        document["components"]["schemas"]["Problem"] = problems.SCHEMA
+        if settings.token:
+            document["components"]["securitySchemes"] = {"token": {"type": "http", "scheme": "bearer"}}
+            document["security"] = [{"token": []}]
+        return document
+
+    app.openapi = openapi  # type: ignore[method-assign]
+    return app

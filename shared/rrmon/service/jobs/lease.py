@@ -1,0 +1,155 @@
+"""One run of one job: its right to write, and what becomes of the resource afterwards."""
+
+import errno
+import logging
+import shutil
+import threading
+import time
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+from sqlalchemy import Connection
+
+from rrmon.client.models import State
+from rrmon.errors import RrmonError
+from rrmon.net.redact import redact
+from rrmon.service import lifecycle
+from rrmon.service.errors import NotFoundError, StorageError
+from rrmon.service.settings import Settings
+from rrmon.service.store import resources
+from rrmon.service.store.database import Store
+from rrmon.service.store.resources import Resource
+from rrmon.service.threads import repeating
+
+log = logging.getLogger(__name__)
+
+STORAGE_RETRY_S = 3.0
+
+
+class Wait(Exception):  # noqa: N818
+    """The job cannot go on yet and gives its worker back. The message says what it waits for."""
+
+
+class LeaseLostError(Exception):
+    """The resource was deleted, stopped by force or taken over."""
+
+
+class Lease:
+    def __init__(self, store: Store, settings: Settings, resource: Resource) -> None:
+        self.store = store
+        self.settings = settings
+        self.key = resource.key
+        self.attempt = resource.attempt
+        self.spool = spool_of(settings, resource.key)
+        self.stop = threading.Event()
+        """Set when no more video should be read."""
+
+    def current(self) -> Resource:
+        with suppress(NotFoundError):
+            resource = self.store.read(resources.get, self.key)
+            if resource.attempt == self.attempt:
+                return resource
+        raise LeaseLostError
+
+    @contextmanager
+    def writing(self, **values: Any) -> Iterator[Connection]:
+        """A transaction that only the latest attempt can enter. It first sets `values` on the resource."""
+        with self.store.writing() as db:
+            if not resources.update_as(db, self.key, self.attempt, **values):
+                raise LeaseLostError
+            yield db
+
+    def update(self, **values: Any) -> None:
+        with self.writing(**values):
+            pass
+
+    def finish(self) -> None:
+        """Declare the resource done. The job may go on, to empty its outbox."""
+        with self.writing() as db:
+            stopped = resources.get(db, self.key).stop_requested
+            lifecycle.settle(db, self.key, "stopped" if stopped else "done")
+
+    def notice_stop(self) -> None:
+        try:
+            resource = self.current()
+            if resource.stop_requested and resource.intake not in lifecycle.FEEDS:
+                self.stop.set()
+        except LeaseLostError:
+            self.stop.set()
+        except StorageError:
+            pass  # the job meets it at its next write
+
+
+Job = Callable[[Lease], None]
+"""Returns when all is done, raises Wait to be run again later, or raises an RrmonError to fail."""
+
+
+def spool_of(settings: Settings, key: int) -> Path:
+    return settings.spool_dir / str(key)
+
+
+def execute(store: Store, settings: Settings, jobs: Mapping[str, Job], key: int) -> float | None:
+    """Run a resource's job once. Returns the seconds after which it wants to run again, if it does."""
+    try:
+        resource = store.write(resources.claim, key)
+        if resource is None:
+            return None
+        lease = Lease(store, settings, resource)
+        delay = _run(jobs[resource.kind], lease, resource)
+        store.write(resources.schedule, key, lease.attempt, None if delay is None else time.time() + delay)
+    except (LeaseLostError, NotFoundError):
+        return None
+    except StorageError as error:
+        log.error("a job is put off: %s", error)
+        return STORAGE_RETRY_S
+    finally:
+        shutil.rmtree(spool_of(settings, key), ignore_errors=True)
+    return delay
+
+
+def _run(job: Job, lease: Lease, resource: Resource) -> float | None:
+    try:
+        lease.notice_stop()
+        with repeating(lease.notice_stop, 0.25):
+            job(lease)
+        lease.finish()
+    except Wait as wait:
+        return _wait(lease, redact(str(wait)))
+    except (LeaseLostError, StorageError):
+        raise
+    except RrmonError as error:
+        _fail(lease, redact(str(error)))
+    except Exception as error:
+        if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            return max(STORAGE_RETRY_S, _wait(lease, "room on the disk of the data folder, which is full"))
+        log.exception("the job of %s %s failed", resource.kind, resource.id)
+        _fail(lease, f"internal error ({type(error).__name__}); the service's log has the details")
+    finally:
+        lease.stop.set()
+    return None
+
+
+def _wait(lease: Lease, reason: str) -> float:
+    """The longer nothing has changed, the less often a job looks again."""
+    resource = lease.current()
+    if resource.stop_requested and not resource.is_final:
+        lease.finish()
+        return 0.0
+    state = resource.state if resource.is_final else "waiting"
+    if (state, reason) != (resource.state, resource.waiting_for):
+        lease.update(state=state, waiting_for=reason)
+        return 0.2
+    return min(max(0.2, (time.time() - resource.updated_at) / 20), 3.0)
+
+
+def _fail(lease: Lease, message: str) -> None:
+    """A source that is stopped before its first picture reports an error, but has not failed."""
+    with lease.writing() as db:
+        resource = resources.get(db, lease.key)
+        state: State = (
+            "stopped" if resource.stop_requested and resource.intake not in lifecycle.FEEDS else "failed"
+        )
+        lifecycle.settle(db, lease.key, state, message if state == "failed" else None)
+    log.warning("%s %s %s: %s", resource.kind, resource.id, state, message)

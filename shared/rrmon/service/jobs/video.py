@@ -1,0 +1,98 @@
+"""Opens a resource's video, however it came."""
+
+from collections import deque
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from rrmon.net.redact import redact
+from rrmon.service import lifecycle
+from rrmon.service.errors import StorageError
+from rrmon.service.jobs.lease import Lease, LeaseLostError
+from rrmon.service.specs import Spec, is_url, media_file
+from rrmon.service.store import parts
+from rrmon.service.store.resources import Intake, Resource
+from rrmon.video.files import open_file
+from rrmon.video.live.feed import Bookmark, Part, Resume
+from rrmon.video.options import SourceOptions
+from rrmon.video.picture import Video
+
+
+class StoredFeed:
+    """The `Feed` over a resource's parts."""
+
+    def __init__(self, lease: Lease, resource: Resource) -> None:
+        self.segmented = resource.intake == Intake.SEGMENTS
+        self._lease = lease
+        self._bookmarks: deque[Bookmark] = deque()
+
+    def init(self) -> bytes | None:
+        return self._read(parts.INIT) or None
+
+    def next_part(self, after: int) -> Part | None:
+        found = self._lease.store.read(parts.first_from, self._lease.key, max(after + 1, 0))
+        return Part(found[0], self._read(found[0]), found[1]) if found else None
+
+    def ended(self) -> bool:
+        return self._lease.current().upload_ended
+
+    def bookmark(self, bookmark: Bookmark) -> None:
+        self._bookmarks.append(bookmark)
+
+    def passed(self, time_s: float) -> Bookmark | None:
+        """The latest bookmark up to this time, if there is a new one."""
+        latest = None
+        while self._bookmarks and self._bookmarks[0].time_s <= time_s:
+            latest = self._bookmarks.popleft()
+        return latest
+
+    def _read(self, number: int) -> bytes:
+        return b"".join(parts.pieces(self._lease.store, self._lease.key, number))
+
+
+def open_source(lease: Lease, resource: Resource, spec: Spec) -> tuple[Video, StoredFeed | None]:
+    options = spec.source_options(lease.settings)
+    resume = load_resume(resource.resume)
+    lease.spool.mkdir(parents=True, exist_ok=True)
+    if resource.intake in lifecycle.FEEDS:
+        from rrmon.video.live.open import open_feed
+
+        feed = StoredFeed(lease, resource)
+        return open_feed(feed, "the pushed video", options, resume=resume, stop=lease.stop), feed
+    if spec.source is None:
+        return open_file(_spool_upload(lease), options, "the upload"), None
+    if is_url(spec.source):
+        return _open_url(lease, spec.source, options, resume), None
+    return open_file(media_file(lease.settings, spec.source), options, spec.source), None
+
+
+def _open_url(lease: Lease, url: str, options: SourceOptions, resume: Resume | None) -> Video:
+    from rrmon.video.live.open import open_url
+
+    def report(trouble: str | None) -> None:
+        with suppress(LeaseLostError, StorageError):  # the job's own thread meets these too
+            lease.update(waiting_for=trouble and redact(f"the source: {trouble}"))
+
+    return open_url(
+        url,
+        options,
+        spool_dir=lease.spool,
+        max_bytes=lease.settings.max_upload_bytes,
+        resume=resume,
+        stop=lease.stop,
+        on_trouble=report,
+    )
+
+
+def _spool_upload(lease: Lease) -> Path:
+    path = lease.spool / "upload"
+    with path.open("wb") as file:
+        file.writelines(parts.pieces(lease.store, lease.key, 0))
+    return path
+
+
+def load_resume(stored: dict[str, Any] | None) -> Resume | None:
+    if stored is None:
+        return None
+    bookmark = Bookmark(**stored["bookmark"]) if stored["bookmark"] else None
+    return Resume(stored["time_s"], stored["clock_s"], bookmark)

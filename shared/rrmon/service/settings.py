@@ -1,0 +1,148 @@
+"""Settings, from flags or RRMON_* environment variables."""
+
+import argparse
+import os
+import re
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Annotated, Any, ClassVar, Self
+
+from pydantic import (
+    BeforeValidator,
+    DirectoryPath,
+    Field,
+    FilePath,
+    PositiveFloat,
+    PositiveInt,
+    SecretStr,
+    ValidationError,
+    model_validator,
+)
+from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
+
+from rrmon.errors import UsageError
+from rrmon.limits import DEFAULT_LIMITS, Limits
+from rrmon.net.policy import WEB_SCHEMES, UrlPolicy, origin_of
+from rrmon.service.addresses import is_loopback
+
+_UNIT_SECONDS = {"": 1, "s": 1, "m": 60, "h": 3600, "d": 86400}
+
+
+def _seconds(value: Any) -> Any:
+    if not isinstance(value, str):
+        return value
+    match = re.fullmatch(r"(\d+(?:\.\d+)?) ?([smhd]?)", value.strip())
+    if not match:
+        raise ValueError("give a duration such as 90s, 30m, 12h or 7d")
+    return float(match[1]) * _UNIT_SECONDS[match[2]]
+
+
+def _names(value: Any) -> Any:
+    return value.replace(",", " ").split() if isinstance(value, str) else value
+
+
+Duration = Annotated[PositiveFloat, BeforeValidator(_seconds)]
+Names = Annotated[tuple[str, ...], NoDecode, BeforeValidator(_names)]
+
+
+class Settings(BaseSettings):
+    """What both services can be told."""
+
+    model_config = SettingsConfigDict(env_prefix="RRMON_", env_ignore_empty=True, frozen=True)
+    service: ClassVar[str]
+
+    host: str = Field("127.0.0.1", description="Address to listen on")
+    port: int = Field(ge=0, le=65535)
+    data_dir: Path = Field(Path("rrmon-data"), description="Folder for the database and temporary files")
+    database_url: SecretStr | None = Field(None, description="Database; by default SQLite in the data folder")
+    media_root: DirectoryPath = Field(Path(), description="The only folder from which files are read")
+    retention: Duration = Field(7 * 86400.0, description="How long resources and scores are kept")
+    frame_retention: Duration = Field(86400.0, description="How long live features and frame rows are kept")
+
+    token: SecretStr | None = Field(None, description="Bearer token for everything")
+    read_token: SecretStr | None = Field(None, description="Bearer token that can only read")
+    insecure: bool = Field(False, description="Listen beyond loopback with no token")
+    server_names: Names = Field((), description="Further Host names accepted when there is no token")
+    allowed_hosts: Names = Field((), description="The only hosts or networks to connect to; by default any")
+    tls_cert: FilePath | None = Field(None, description="Certificate chain, in PEM, to serve HTTPS")
+    tls_key: FilePath | None = Field(None, description="Its private key, in PEM")
+
+    workers: PositiveInt = Field(max(2, os.cpu_count() or 1), description="Files worked on at once")
+    max_streams: PositiveInt = Field(32, description="Live streams worked on at once")
+    max_queue: PositiveInt = Field(1000, description="Resources that may be queued or waiting")
+    max_upload_bytes: PositiveInt = Field(64 << 30, description="Size of one upload")
+    max_segment_bytes: PositiveInt = Field(512 << 20, description="Size of one pushed segment")
+    max_pixels: PositiveInt = Field(DEFAULT_LIMITS.max_pixels, description="Pixels in one picture")
+    max_chunk_bytes: PositiveInt = Field(DEFAULT_LIMITS.max_chunk_bytes, description="Size of one chunk")
+    max_page: PositiveInt = Field(100_000, description="Items on one page")
+
+    @model_validator(mode="after")
+    def _check_access(self) -> Self:
+        if self.read_token and not self.token:
+            raise ValueError("RRMON_READ_TOKEN guards nothing by itself; set RRMON_TOKEN too")
+        if not (self.token or self.insecure or is_loopback(self.host)):
+            raise ValueError(
+                f"refusing to listen on {self.host} with no token; set RRMON_TOKEN, or pass --insecure"
+            )
+        try:
+            UrlPolicy(self.allowed_hosts)
+            if peer_url := self.peer()[0]:
+                origin_of(peer_url, WEB_SCHEMES)
+        except UsageError as error:
+            raise ValueError(str(error)) from None
+        if self.tls_key and not self.tls_cert:
+            raise ValueError("RRMON_TLS_KEY needs RRMON_TLS_CERT")
+        return self
+
+    @property
+    def limits(self) -> Limits:
+        return Limits(self.max_pixels, self.max_chunk_bytes)
+
+    @property
+    def policy(self) -> UrlPolicy:
+        return UrlPolicy(self.allowed_hosts)
+
+    @property
+    def database(self) -> str:
+        if self.database_url:
+            return self.database_url.get_secret_value()
+        return f"sqlite:///{self.data_dir.resolve() / self.service}.db"
+
+    @property
+    def spool_dir(self) -> Path:
+        return self.data_dir.resolve() / f"{self.service}-spool"
+
+    def token_for(self, url: str) -> str | None:
+        """The token to send to the service at `url`: none, unless that is the configured peer."""
+        peer_url, peer_token = self.peer()
+        token = peer_token or self.token
+        if token and peer_url and url.rstrip("/") == peer_url.rstrip("/"):
+            return token.get_secret_value()
+        return None
+
+    def peer(self) -> tuple[str | None, SecretStr | None]:
+        """The other service's URL and token."""
+        raise NotImplementedError
+
+    @classmethod
+    def from_arguments(cls, arguments: Sequence[str] | None = None) -> Self:
+        """Flags win over the environment."""
+        parser = argparse.ArgumentParser(
+            prog=f"rrmon-{cls.service}",
+            description=cls.__doc__,
+            epilog="Each flag is also an environment variable: --data-dir is RRMON_DATA_DIR.",
+            argument_default=argparse.SUPPRESS,
+        )
+        for name, field in cls.model_fields.items():
+            default = f" (default: {field.default})" if field.default else ""
+            parser.add_argument(
+                "--" + name.replace("_", "-"),
+                action="store_true" if field.annotation is bool else "store",
+                help=f"{field.description}{default}",
+            )
+        try:
+            return cls(**vars(parser.parse_args(arguments)))
+        except ValidationError as error:
+            first = error.errors()[0]
+            name = "".join(f"RRMON_{str(part).upper()}: " for part in first["loc"][:1])
+            raise UsageError(name + first["msg"].removeprefix("Value error, ")) from None

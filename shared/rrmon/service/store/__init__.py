@@ -1,0 +1,1 @@
+"""Everything durable. The functions take a connection, so that callers choose the transaction."""

@@ -1,0 +1,122 @@
+"""Feature chunks, kept as the bytes in which they travel."""
+
+import time
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from sqlalchemy import Connection, bindparam, func, select
+
+from rrmon.limits import Limits
+from rrmon.service.store import resources
+from rrmon.service.store.database import Store, put
+from rrmon.service.store.resources import Resource
+from rrmon.service.store.schema import chunks
+from rrmon.wire.chunk import Chunk, End
+from rrmon.wire.codec import decode_chunk, decode_header, encode_end
+
+_OWN = chunks.c.resource == bindparam("key")
+_AFTER = chunks.c.number > bindparam("after")
+_DATA = select(chunks.c.data).where(_OWN, chunks.c.number == bindparam("number"))
+_NUMBERS = select(chunks.c.number).where(_OWN, _AFTER).order_by(chunks.c.number)
+_PAGE = _NUMBERS.add_columns(chunks.c.data).limit(bindparam("limit"))
+_PAGE_CHUNKS = 64
+_PAGE_BYTES = 4 << 20
+_LONGEST_LAG_S = 180
+
+
+class Encoded(NamedTuple):
+    chunk: Chunk
+    data: bytes
+
+
+def add(db: Connection, resource: Resource, encoded: Sequence[Encoded]) -> None:
+    """A number that is already there keeps its first bytes. `resource` was read in this transaction."""
+    if not encoded:
+        return
+    owner = {"resource": resource.key, "stored_at": time.time()}
+    rows = [owner | {"number": c.number, "first_frame": c.first_frame, "data": data} for c, data in encoded]
+    put(db, chunks, rows, replace=False)
+    last = max((item.chunk for item in encoded), key=lambda chunk: chunk.number)
+    if last.number > resource.last_chunk:
+        resources.update(db, resource.key, last_chunk=last.number, frames=last.first_frame + last.frames)
+
+
+def end_mark(resource: Resource) -> bytes:
+    """Its own, or one that closes the stream where it stands."""
+    return resource.end_mark or encode_end(End(resource.last_chunk + 1, resource.frames))
+
+
+def data(db: Connection, key: int, number: int) -> bytes | None:
+    return db.execute(_DATA, {"key": key, "number": number}).scalar()
+
+
+def numbers(db: Connection, key: int, after: int = -1) -> list[int]:
+    return list(db.execute(_NUMBERS, {"key": key, "after": after}).scalars())
+
+
+def count(db: Connection, key: int) -> int:
+    return db.execute(select(func.count()).where(_OWN), {"key": key}).scalar_one()
+
+
+def page(db: Connection, key: int, after: int) -> dict[int, bytes]:
+    """The next few megabytes, by number."""
+    found: dict[int, bytes] = {}
+    size = 0
+    with db.execute(_PAGE, {"key": key, "after": after, "limit": _PAGE_CHUNKS}) as rows:
+        for number, blob in rows:
+            found[number] = blob
+            size += len(blob)
+            if size >= _PAGE_BYTES:
+                break
+    return found
+
+
+def join_after(db: Connection, resource: Resource) -> int:
+    """The last chunk of a running live stream that is too old to matter to a delivery that starts now."""
+    if not resource.live or resource.end_mark:
+        return -1
+    old = select(chunks.c.number).where(_OWN, chunks.c.stored_at < time.time() - _LONGEST_LAG_S)
+    number = db.execute(old.order_by(chunks.c.number.desc()).limit(1), {"key": resource.key}).scalar()
+    return -1 if number is None else int(number)
+
+
+def number_holding(db: Connection, key: int, frame: int) -> int | None:
+    query = select(chunks.c.number).where(_OWN, chunks.c.first_frame <= frame)
+    latest = query.order_by(chunks.c.first_frame.desc(), chunks.c.number.desc()).limit(1)
+    return db.execute(latest, {"key": key}).scalar()
+
+
+class StoredArchive:
+    """A stored stream as an `Archive`. It shows a fixed extent, which only `extend` moves."""
+
+    def __init__(self, store: Store, resource: Resource, limits: Limits, first: int = 0) -> None:
+        assert resource.header is not None
+        self.header = decode_header(resource.header, limits)
+        self.ended = False
+        self.last = first - 1
+        self._first = first
+        self._store = store
+        self._key = resource.key
+        self._limits = limits
+
+    def extend(self, last: int, ended: bool) -> None:
+        self.last = max(last, self.last)
+        self.ended = ended
+
+    def numbers(self, after: int = -1) -> list[int]:
+        after = max(after, self._first - 1)
+        last = self.last
+        if after >= last:
+            return []
+        return [number for number in self._store.read(numbers, self._key, after) if number <= last]
+
+    def chunk(self, number: int, layer: int = 3) -> Chunk | None:
+        blob = self._store.read(data, self._key, number) if self._first <= number <= self.last else None
+        return None if blob is None else decode_chunk(self.header, blob, self._limits, layer)
+
+
+def open_archive(store: Store, resource: Resource, limits: Limits) -> StoredArchive:
+    """All that the resource holds now."""
+    archive = StoredArchive(store, resource, limits)
+    archive.extend(resource.last_chunk, resource.end_mark is not None)
+    return archive

@@ -1,0 +1,210 @@
+"""The row that stands for a reference, a delivery or any other stream."""
+
+import time
+import uuid
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, fields
+from enum import StrEnum
+from typing import Any
+
+from sqlalchemy import ColumnElement, Connection, bindparam, exists, func, select
+
+from rrmon.client.models import FINAL_STATES, State
+from rrmon.service.errors import NotFoundError
+from rrmon.service.store.database import put
+from rrmon.service.store.schema import labels, resources
+
+
+class Kind(StrEnum):
+    REFERENCE = "reference"
+    EDGE = "edge"
+    """On a sender: a delivery whose features are sent to it."""
+    DELIVERY = "delivery"
+    PUSHED = "pushed reference"
+    PULLED = "pulled reference"
+    """On a receiver: the copy that all deliveries of one reference share."""
+    STAGED = "staged"
+    """A request body that is still arriving."""
+    DELETED = "deleted"
+    """Gone for users; its rows are being cleared away."""
+
+
+class Intake(StrEnum):
+    """How a resource comes by its video."""
+
+    SOURCE = "source"
+    UPLOAD = "upload"
+    STREAM = "stream"
+    SEGMENTS = "segments"
+    FEATURES = "features"
+
+
+@dataclass(frozen=True)
+class Resource:
+    key: int
+    kind: str
+    id: str
+    uid: str
+    """Tells it from an earlier resource of the same id, also on another service."""
+    spec: dict[str, Any]
+    """What was asked for. It may hold credentials."""
+    intake: str
+    state: State
+    error: str | None
+    waiting_for: str | None
+    progress: float | None
+    version: int
+    """Rises with every change."""
+    created_at: float
+    updated_at: float
+    due_at: float | None
+    """When its job should next run; None when the job has nothing left to do."""
+    attempt: int
+    """Only the run of the job that holds this number may write."""
+    streaming: bool
+    """Whether its job may never end, and so takes no place from files."""
+    stop_requested: bool
+    upload: int
+    """Only the request that holds this number may add to an endless upload."""
+    upload_ended: bool
+    upload_digest: str | None
+    next_part: int
+    header: bytes | None
+    live: bool
+    last_chunk: int
+    frames: int
+    end_mark: bytes | None
+    resume: dict[str, Any] | None
+    """Where a live stream goes on after a restart."""
+    published: int | None
+    """The last chunk that the peer has acknowledged; one more once it has the end mark too."""
+    reference_key: int | None
+    reference_from: int
+    outage_from: int | None
+    """The first of the seconds that say `no_reference` until they are filled in."""
+    result: dict[str, Any] | None
+    latest_second: dict[str, Any] | None
+    last_event: dict[str, Any] | None
+
+    @property
+    def is_final(self) -> bool:
+        return self.state in FINAL_STATES
+
+
+_SELECT = select(*(resources.c[field.name] for field in fields(Resource)))
+_BY_KEY = _SELECT.where(resources.c.key == bindparam("key"), resources.c.kind != Kind.DELETED)
+_BY_ID = _SELECT.where(resources.c.kind == bindparam("kind"), resources.c.id == bindparam("id"))
+_UPDATE = (
+    resources.update()
+    .where(resources.c.key == bindparam("target"), resources.c.kind != Kind.DELETED)
+    .values(version=resources.c.version + 1)
+)
+_UPDATE_AS_ATTEMPT = _UPDATE.where(resources.c.attempt == bindparam("holder"))
+
+
+def get(db: Connection, key: int) -> Resource:
+    row = db.execute(_BY_KEY, {"key": key}).first()
+    if row is None:
+        raise NotFoundError("the resource has been deleted")
+    return Resource(*row)
+
+
+def find(db: Connection, kind: Kind, id: str) -> Resource | None:
+    row = db.execute(_BY_ID, {"kind": kind, "id": id}).first()
+    return Resource(*row) if row else None
+
+
+def require(db: Connection, kind: Kind, id: str) -> Resource:
+    resource = find(db, kind, id)
+    if resource is None:
+        raise NotFoundError(f"there is no {kind} {id!r}; check the id, or create it")
+    return resource
+
+
+def ensure(
+    db: Connection, /, kind: Kind, id: str | None, intake: Intake, spec: Mapping[str, Any], **values: Any
+) -> tuple[Resource, bool]:
+    """The resource of this id, and whether this call made it."""
+    uid, now = uuid.uuid4().hex, time.time()
+    id = id or uid[:16]
+    row = {"kind": kind, "id": id, "uid": uid, "intake": intake, "spec": spec, "state": "queued"}
+    put(db, resources, [row | {"created_at": now, "updated_at": now} | values], replace=False)
+    resource = require(db, kind, id)
+    if resource.uid == uid:
+        given = spec.get("labels", {}).items()
+        put(db, labels, [{"resource": resource.key, "name": n, "value": v} for n, v in given], replace=False)
+    return resource, resource.uid == uid
+
+
+def update(db: Connection, key: int, **values: Any) -> None:
+    """Also locks the row, so it comes first in a transaction that writes the resource's other rows."""
+    if not db.execute(_UPDATE, {"target": key, "updated_at": time.time()} | values).rowcount:
+        raise NotFoundError("the resource has been deleted")
+
+
+def update_as(db: Connection, key: int, attempt: int, **values: Any) -> bool:
+    """Update only if `attempt` is still the latest."""
+    fence = {"target": key, "holder": attempt, "updated_at": time.time()}
+    return bool(db.execute(_UPDATE_AS_ATTEMPT, fence | values).rowcount)
+
+
+def claim(db: Connection, key: int) -> Resource | None:
+    """Begin a new attempt, which ends any other. None if the job has nothing left to do."""
+    pending = resources.update().where(resources.c.key == key, resources.c.due_at.is_not(None))
+    return get(db, key) if db.execute(pending.values(attempt=resources.c.attempt + 1)).rowcount else None
+
+
+def schedule(db: Connection, key: int, attempt: int, due_at: float | None) -> None:
+    """Like `claim`, this is no change that a user could see."""
+    own = resources.update().where(resources.c.key == key, resources.c.attempt == attempt)
+    db.execute(own.values(due_at=due_at))
+
+
+def lock(db: Connection, key: int) -> Resource:
+    update(db, key)
+    return get(db, key)
+
+
+def delete(db: Connection, key: int) -> None:
+    """Takes no longer for a long history, which is cleared away afterwards."""
+    update(db, key, kind=Kind.DELETED, id=str(key), due_at=None, reference_key=None, spec={})
+
+
+def page(
+    db: Connection,
+    kind: Kind,
+    after: int,
+    limit: int,
+    states: Collection[str] = (),
+    with_labels: Sequence[tuple[str, str | None]] = (),
+) -> list[Resource]:
+    """In order of creation. A label with no value matches any value."""
+    query = _SELECT.where(resources.c.kind == kind, resources.c.key > after)
+    if states:
+        query = query.where(resources.c.state.in_(states))
+    query = query.where(*(_has_label(name, value) for name, value in with_labels))
+    return [Resource(*row) for row in db.execute(query.order_by(resources.c.key).limit(limit))]
+
+
+def _has_label(name: str, value: str | None) -> ColumnElement[bool]:
+    found = exists().where(labels.c.resource == resources.c.key, labels.c.name == name)
+    return found if value is None else found.where(labels.c.value == value)
+
+
+def count_by_state(db: Connection, kind: Kind) -> dict[str, int]:
+    query = select(resources.c.state, func.count()).where(resources.c.kind == kind)
+    return dict(db.execute(query.group_by(resources.c.state)).all())
+
+
+def versions(db: Connection, keys: Collection[int]) -> dict[int, int]:
+    query = select(resources.c.key, resources.c.version).where(resources.c.key.in_(keys))
+    return dict(db.execute(query).all())
+
+
+def checkpoint(db: Connection, key: int) -> bytes | None:
+    return db.execute(select(resources.c.checkpoint).where(resources.c.key == key)).scalar()
+
+
+def count_in(db: Connection, kind: Kind, states: Collection[State]) -> int:
+    query = select(func.count()).where(resources.c.kind == kind, resources.c.state.in_(states))
+    return db.execute(query).scalar_one()

@@ -1,0 +1,98 @@
+"""Keeps the disk bounded. Every step is a short transaction, so that writers never wait long."""
+
+import logging
+import math
+import time
+from contextlib import AbstractContextManager
+
+from sqlalchemy import ColumnElement, Connection, Table, and_, exists, or_, select, tuple_
+
+from rrmon.client.models import FINAL_STATES
+from rrmon.service.errors import NotFoundError, StorageError
+from rrmon.service.settings import Settings
+from rrmon.service.store import resources, schema
+from rrmon.service.store.database import Store
+from rrmon.service.store.resources import Kind
+from rrmon.service.threads import repeating
+
+log = logging.getLogger(__name__)
+
+_ABANDONED_S = 600
+"""After this long, a body that stopped arriving is dropped."""
+_UNUSED_S = 600
+"""After this long, so is a pulled reference that no delivery uses."""
+_c = schema.resources.c
+
+
+def sweeping(store: Store, settings: Settings, kinds: tuple[Kind, ...]) -> AbstractContextManager[None]:
+    """Sweeps in the background for as long as the block lasts."""
+    interval_s = min(60.0, settings.retention / 10, settings.frame_retention / 10)
+    expired_at = -math.inf
+
+    def sweep() -> None:
+        nonlocal expired_at
+        try:
+            if time.monotonic() - expired_at >= interval_s:
+                expired_at = time.monotonic()
+                expire(store, settings, kinds)
+            clear_away(store)
+        except StorageError as error:
+            log.error("old data cannot be removed: %s", error)
+
+    return repeating(sweep, 1.0)
+
+
+def expire(store: Store, settings: Settings, kinds: tuple[Kind, ...]) -> None:
+    """Delete what is past its retention. Only resources of the given kinds are judged."""
+    now = time.time()
+    own = _c.kind.in_(kinds)
+    user = schema.resources.alias()
+    unused = ~exists().where(user.c.reference_key == _c.key, user.c.state.not_in(FINAL_STATES))
+    forgotten = ~exists().where(user.c.reference_key == _c.key)
+    at_rest = or_(_c.state.in_(FINAL_STATES), _c.kind.in_((Kind.PUSHED, Kind.EDGE)))
+    expired = or_(
+        and_(own, at_rest, unused, _c.updated_at < now - settings.retention),
+        and_(own, _c.kind == Kind.PULLED, forgotten, _c.updated_at < now - _UNUSED_S),
+        and_(_c.kind == Kind.STAGED, _c.updated_at < now - _ABANDONED_S),
+    )
+    for key in store.read(_keys, expired):
+        try:
+            store.write(resources.delete, key)
+        except NotFoundError:
+            continue
+    detail = min(settings.frame_retention, settings.retention)
+    kept_for = {schema.chunks: detail, schema.frames: detail}
+    kept_for |= {schema.seconds: settings.retention, schema.events: settings.retention}
+    for key in store.read(_keys, and_(own, _c.live, _c.created_at < now - detail)):
+        for table, age in kept_for.items():
+            _clear(store, table, key, table.c.stored_at < now - age)
+
+
+def clear_away(store: Store) -> None:
+    """Remove the rows of deleted resources, and the video that finished ones no longer need."""
+    has_parts = _c.key.in_(select(schema.parts.c.resource))
+    for key in store.read(_keys, and_(_c.state.in_(FINAL_STATES), has_parts)):
+        _clear(store, schema.parts, key)
+    for key in store.read(_keys, _c.kind == Kind.DELETED):
+        for table in schema.OWNED:
+            _clear(store, table, key)
+        with store.writing() as db:
+            db.execute(schema.resources.delete().where(_c.key == key))
+    store.release_free_space()
+
+
+def _keys(db: Connection, condition: ColumnElement[bool]) -> list[int]:
+    return list(db.execute(select(_c.key).where(condition)).scalars())
+
+
+def _clear(store: Store, table: Table, key: int, *conditions: ColumnElement[bool]) -> None:
+    """Delete a resource's rows, oldest first, until some no longer meet the conditions."""
+    batch = 8 if table is schema.parts else 500
+    order = list(table.primary_key)
+    oldest = select(*order).where(table.c.resource == key).order_by(*order).limit(batch)
+    deletion = table.delete().where(tuple_(*order).in_(oldest), *conditions)
+    while True:
+        with store.writing() as db:
+            if db.execute(deletion).rowcount < batch:
+                return
+        time.sleep(0.01)  # SQLite's lock is not fair: leave other writers a gap

@@ -1,0 +1,79 @@
+"""Two ways of doing things side by side."""
+
+import queue
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from typing import Generic, TypeVar
+
+T = TypeVar("T")
+_JOIN_S = 3.0
+
+
+@contextmanager
+def repeating(
+    step: Callable[[], None], pause_s: float, done: threading.Event | None = None
+) -> Iterator[None]:
+    """Calls `step` again and again on a thread. Leaving the block sets `done`."""
+    done = done or threading.Event()
+
+    def loop() -> None:
+        while not done.wait(pause_s):
+            step()
+
+    thread = threading.Thread(target=loop, daemon=True)
+    thread.start()
+    try:
+        yield
+    finally:
+        done.set()
+        thread.join(_JOIN_S)
+
+
+class Pump(Generic[T]):
+    """Runs an iterator on a thread, a few items ahead, so that its consumer is never stuck in it."""
+
+    def __init__(self, items: Iterator[T], release: Callable[[], None]) -> None:
+        self._ready: queue.Queue[list[T] | BaseException] = queue.Queue(8)
+        self._closed = threading.Event()
+        self._error: BaseException | None = None
+        self.exhausted = False
+        self._thread = threading.Thread(target=self._produce, args=(items, release), daemon=True)
+        self._thread.start()
+
+    def take(self, seconds: float, *, eager: bool) -> list[T]:
+        """What comes within this time. An `eager` taker returns as soon as it has all that is ready."""
+        deadline = time.monotonic() + seconds
+        taken: list[T] = []
+        with suppress(queue.Empty):
+            while not (self.exhausted or self._error) and (left := deadline - time.monotonic()) > 0:
+                message = self._ready.get(block=not (eager and taken), timeout=left)
+                if isinstance(message, BaseException):
+                    self._error = message
+                else:
+                    taken += message
+                    self.exhausted = not message
+        if self._error and not taken:
+            raise self._error
+        return taken
+
+    def close(self) -> None:
+        self._closed.set()
+        self._thread.join(_JOIN_S)
+
+    def _produce(self, items: Iterator[T], release: Callable[[], None]) -> None:
+        try:
+            if all(self._offer([item]) for item in items):
+                self._offer([])
+        except BaseException as error:
+            self._offer(error)
+        finally:
+            release()
+
+    def _offer(self, message: list[T] | BaseException) -> bool:
+        while not self._closed.is_set():
+            with suppress(queue.Full):
+                self._ready.put(message, timeout=0.1)
+                return True
+        return False

@@ -1,0 +1,1 @@
+"""HTTP plumbing: access, problems, request bodies and waiting."""
