@@ -16,6 +16,8 @@ COMMANDS = [
     "extract",
     "score",
     "inspect",
+    "evaluate",
+    "calibrate",
 ]
 
 _BAD_INPUT = 2

@@ -4,6 +4,9 @@ from collections.abc import Mapping
 from typing import Any
 
 from rrmon.errors import UsageError
+from rrmon.wire.header import Grid
+
+MAX_VALUES_A_FRAME = 1 << 23
 
 
 def refuse_unknown(parameters: Mapping[str, Any], *known: str) -> None:
@@ -18,3 +21,32 @@ def whole_number(parameters: Mapping[str, Any], name: str, default: int, least: 
     if type(value) is not int or not least <= value <= most:
         raise UsageError(f"{name} must be a whole number from {least} to {most}, not {value!r:.40}")
     return value
+
+
+def is_number(value: object, least: float, most: float) -> bool:
+    return isinstance(value, int | float) and not isinstance(value, bool) and least <= value <= most
+
+
+def number(parameters: Mapping[str, Any], name: str, default: float, least: float, most: float) -> float:
+    value = parameters.get(name, default)
+    if not is_number(value, least, most):
+        raise UsageError(f"{name} must be a number from {least:g} to {most:g}, not {value!r:.40}")
+    return float(value)
+
+
+def one_of(parameters: Mapping[str, Any], name: str, *choices: str) -> str:
+    """The first choice is the default."""
+    value = parameters.get(name, choices[0])
+    if not isinstance(value, str) or value not in choices:
+        raise UsageError(f"{name} must be {' or '.join(choices)}, not {value!r:.40}")
+    return value
+
+
+def require_side(grid: Grid, least: int, instead: str) -> None:
+    if min(grid.width, grid.height) < least:
+        raise UsageError(f"the model needs {least} pixels a side, not {grid.width}x{grid.height}; {instead}")
+
+
+def limit_values(count: int, fix: str) -> None:
+    if count > MAX_VALUES_A_FRAME:
+        raise UsageError(f"that is {count} numbers a frame, past the limit of {MAX_VALUES_A_FRAME}; {fix}")

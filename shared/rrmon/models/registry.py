@@ -11,7 +11,7 @@ from rrmon.errors import UsageError
 
 if TYPE_CHECKING:
     from rrmon.models.protocol import Model
-    from rrmon.wire.header import Grid, Header
+    from rrmon.wire.header import Grid, Header, Mode
 
 DEFAULT_VIDEO_MODEL = "speed-vqa"
 DEFAULT_STILL_MODEL = "speed-iqa"
@@ -25,11 +25,41 @@ class Entry:
     needs_reference: bool = True
     higher_is_better: bool = False
     needs_hints: bool = False
+    modes: tuple[Mode, ...] = ("blocks", "single")
+    caveat: str | None = None
+    """Goes with every result, as a warning."""
 
 
 MODELS = {
     "speed-vqa": Entry("speed:SpeedVqa", "Video; the default"),
     "speed-iqa": Entry("speed:SpeedIqa", "Stills; their default"),
+    "ms-speed-iqa": Entry("speed_multiscale:MsSpeedIqa", "Stills, at five scales"),
+    "speed-iqa-o3": Entry("speed_colour:SpeedIqaO3", "Stills, with colour faults"),
+    "st-rred": Entry("rred:StRred", "Video; to compare with published work"),
+    "rred": Entry("rred:Rred", "Stills; to compare with published work"),
+    "sampled-psnr": Entry(
+        "sampled:SampledPsnr", "PSNR in dB, from samples", higher_is_better=True, modes=("blocks",)
+    ),
+    "sampled-ssim": Entry(
+        "sampled:SampledSsim", "SSIM, from samples", higher_is_better=True, modes=("blocks",)
+    ),
+    "wavelet-kld": Entry("wavelet_kld:WaveletKld", "162 bits a picture"),
+    "dnt": Entry("dnt:Dnt", "48 numbers a picture"),
+    "fed": Entry("fed:Fed", "Foveated and 360-degree video", modes=("blocks",)),
+    "vstr": Entry(
+        "vstr:Vstr",
+        "Ladders that lower the frame rate",
+        needs_hints=True,
+        caveat="vstr's score is T3_ED_band1, the best single feature of its paper; "
+        "rrmon calibrate fits all 16 to your ratings",
+    ),
+    "bliinds2": Entry(
+        "bliinds2:Bliinds2",
+        "No reference",
+        needs_reference=False,
+        caveat="judged with no reference: bliinds2 was fitted to still photographs, "
+        "may take a programme's own look for damage, and sees neither a freeze nor a wrong programme",
+    ),
 }
 
 

@@ -1,0 +1,62 @@
+"""The shift between two frames whose difference is statistically most like a natural band-pass picture."""
+
+import numpy as np
+
+from rrmon.dsp.arrays import Floats
+from rrmon.dsp.entropy import subtract_mean
+from rrmon.dsp.ggd import divergence
+
+_REACH = 8
+_BEST_SHARE = 0.05
+_BINS = 24
+_BINS_A_UNIT = 4
+_SATURATION = 0.1
+_MOST_STEPS = 30
+
+
+def find_displacement(first: Floats, later: Floats) -> Floats:
+    """(down, right) in samples. Planes must be at least 8 a side."""
+    reach = min(_REACH, min(first.shape) // 4)
+    inner = first[reach:-reach, reach:-reach]
+    if min(inner.std(), later.std()) < _SATURATION:
+        return np.zeros(2)
+    return _settle(inner, later, _most_regular(inner, later, reach), reach)
+
+
+def shifted(plane: Floats, down: float, right: float) -> Floats:
+    """The plane read that far away, bilinearly, with its borders replicated."""
+    for axis, distance in enumerate((float(down), float(right))):
+        whole, part = divmod(distance, 1)
+        places = np.arange(plane.shape[axis]) + int(whole)
+        near, far = (plane.take(places + extra, axis, mode="clip") for extra in (0, 1))
+        plane = near + part * (far - near)
+    return plane
+
+
+def _most_regular(inner: Floats, later: Floats, reach: int) -> Floats:
+    """The mean of the 5% of whole shifts whose normalised differences diverge least from the picture's."""
+    natural = _histograms(subtract_mean(inner[None]))
+    windows = np.lib.stride_tricks.sliding_window_view(later, inner.shape)
+    irregularity = np.array([divergence(_histograms(row - inner), natural, 1e-4) for row in windows])
+    best = irregularity <= np.quantile(irregularity, _BEST_SHARE)
+    return np.asarray(np.argwhere(best).mean(axis=0) - reach)
+
+
+def _settle(inner: Floats, later: Floats, shift: Floats, reach: int) -> Floats:
+    """The regular shifts ring the motion, but unevenly. Gauss-Newton finds the least difference inside."""
+    slopes = np.reshape(np.gradient(inner), (2, -1))
+    solver = np.linalg.solve(slopes @ slopes.T + np.eye(2), slopes)
+    for _ in range(_MOST_STEPS):
+        step = solver @ (inner - shifted(later, *shift)[reach:-reach, reach:-reach]).ravel()
+        shift = (shift + step).clip(-2 * reach, 2 * reach)
+        if np.abs(step).max() < 0.005:
+            break
+    return shift
+
+
+def _histograms(planes: Floats) -> Floats:
+    """Of each plane over its local root mean square."""
+    energy = planes * planes
+    normalised = planes / (np.sqrt((energy - subtract_mean(energy)).clip(0)) + _SATURATION)
+    bins = (normalised * _BINS_A_UNIT + _BINS / 2).clip(0, _BINS - 1).astype(np.intp)
+    return np.array([np.bincount(plane.ravel(), minlength=_BINS) / plane.size for plane in bins])

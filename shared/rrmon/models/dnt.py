@@ -1,0 +1,76 @@
+"""Li and Wang's 48 numbers a picture: four statistics of twelve divisively normalised steerable bands."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from scipy import special
+
+from rrmon.dsp import ggd, steerable
+from rrmon.dsp.arrays import Floats
+from rrmon.dsp.normalisation import normalise
+from rrmon.models.protocol import Index
+from rrmon.models.summary import SummaryModel
+from rrmon.video.frame import Frame
+from rrmon.wire.chunk import Values
+from rrmon.wire.header import Track
+
+_LEVELS = 3
+_FILTERS = [steerable.band_filter(degrees) for degrees in (0, 45, 90, 135)]
+_BINS, _BINS_A_DEVIATION = 16, 4
+_GAUSSIAN = np.diff(special.erf(np.arange(1, _BINS) / _BINS_A_DEVIATION / 2**0.5), prepend=0, append=1)
+
+_UNITS = {"divergence": 1 / 64, "deviation": 1 / 4, "skewness": 1 / 64, "kurtosis": 1 / 4}
+"""About the difference in each statistic that a middling distortion makes."""
+
+WEIGHTS = {
+    "divergence": (8, 0, 0),
+    "deviation": (5, 0, 6),
+    "skewness": (0, 2, 14),
+    "kurtosis": (0, 0, 0),
+}
+"""By level, finest first. Non-negative least squares on the LIVE scores: benchmarks.models prints them."""
+
+
+def _statistics(coefficients: Floats) -> tuple[float, ...]:
+    deviation = float(coefficients.std())
+    if deviation < 1e-6:
+        return 0, 0, 0, 0
+    standard = (coefficients - coefficients.mean()) / deviation
+    bins = (np.abs(standard) * _BINS_A_DEVIATION).clip(0, _BINS - 1).astype(np.intp)
+    divergence = ggd.divergence(_GAUSSIAN, np.bincount(bins, minlength=_BINS) / len(bins), 1e-4)
+    squares = standard * standard
+    return float(divergence), deviation, float((squares * standard).mean()), float((squares**2).mean())
+
+
+class Dnt(SummaryModel):
+    """A term is log(1 + the mean absolute difference of one statistic over the orientations of one level)."""
+
+    tracks = tuple(Track(name, 1, _LEVELS * len(_FILTERS), unit / 32) for name, unit in _UNITS.items())
+
+    def take(self, frame: Frame) -> Values:
+        levels = steerable.levels(frame.reduced(0), _LEVELS + 1)
+        bands = [[steerable.correlate(level, taps) for taps in _FILTERS] for level in levels]
+        rows = [
+            _statistics(normalise(bands[level], which, bands[level + 1][which]))
+            for level in range(_LEVELS)
+            for which in range(len(_FILTERS))
+        ]
+        return dict(zip(_UNITS, np.transpose(rows), strict=True))
+
+    def compare(self, reference: Values, delivered: Values) -> Values:
+        terms = {}
+        for name, unit in _UNITS.items():
+            differences = np.abs(reference[name] - delivered[name]).reshape(-1, _LEVELS, len(_FILTERS))
+            by_level = np.log1p(differences.mean(axis=2) / unit)
+            terms |= {f"{name}_{level}": by_level[:, level] for level in range(_LEVELS)}
+        return terms
+
+    def pool(self, terms: Mapping[str, float]) -> Index:
+        if len(terms) < _LEVELS * len(_UNITS):
+            return Index()
+        score = sum(
+            weight * terms[f"{name}_{level}"]
+            for name, weights in WEIGHTS.items()
+            for level, weight in enumerate(weights)
+        )
+        return Index(score=score, spatial=score, single_number=score)

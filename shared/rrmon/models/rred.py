@@ -1,0 +1,40 @@
+"""RRED and ST-RRED (Soundararajan and Bovik): entropic differences of one band of a steerable pyramid."""
+
+from collections.abc import Mapping
+from typing import Any, ClassVar
+
+from rrmon.dsp import steerable
+from rrmon.dsp.arrays import Floats
+from rrmon.dsp.banded import halved
+from rrmon.models.entropic import EntropicModel
+from rrmon.models.parameters import refuse_unknown, whole_number
+from rrmon.models.speed import MAX_SCALE
+from rrmon.video.frame import Frame
+from rrmon.wire.header import Grid
+
+_BLOCK = 3
+_BAND = -steerable.band_filter(90)
+
+
+class Rred(EntropicModel):
+    """Scale k is k - 1 halvings."""
+
+    paper_scale: ClassVar[int] = 2
+    temporal: ClassVar[bool] = False
+
+    def __init__(self, grid: Grid, fps: float, parameters: Mapping[str, Any]) -> None:
+        refuse_unknown(parameters, "scale")
+        self._halvings = whole_number(parameters, "scale", self.paper_scale, 1, MAX_SCALE) - 1
+        shape = halved(grid.height, self._halvings), halved(grid.width, self._halvings)
+        super().__init__(shape, _BLOCK, self.temporal)
+
+    @property
+    def parameters(self) -> Mapping[str, Any]:
+        return {"scale": self._halvings + 1}
+
+    def take(self, frame: Frame) -> Floats:
+        return steerable.correlate(steerable.low_pass(frame.reduced(0), self._halvings), _BAND)
+
+
+class StRred(Rred):
+    paper_scale, temporal = 4, True

@@ -1,0 +1,84 @@
+"""Wang and Simoncelli's 162 bits a picture: generalised Gaussian fits to six steerable bands."""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from rrmon.dsp import ggd, steerable
+from rrmon.dsp.arrays import Floats
+from rrmon.models.protocol import Index
+from rrmon.models.summary import SummaryModel
+from rrmon.video.frame import Frame
+from rrmon.wire.chunk import Values
+from rrmon.wire.header import Track
+
+_BANDS = ((0, 0), (0, 90), (1, 45), (1, 135), (2, 0), (2, 90))  # level, degrees
+_FILTERS = [steerable.band_filter(degrees) for _, degrees in _BANDS]
+
+# Each number is sent as its distance above the least that it can be, in steps, in so many bits.
+_SCALE = Track("ggd_scale", 1, len(_BANDS), 1 / 128)
+_SHAPE = Track("ggd_shape", 1, len(_BANDS), 1 / 48)
+_MISFIT = Track("ggd_misfit", 1, len(_BANDS), 1 / 512)
+BITS = {_SCALE: 11, _SHAPE: 8, _MISFIT: 8}
+_LEAST_LOG_SCALE, _LEAST_LOG_SHAPE = -7, -3.5
+
+_EDGES = 2.0 ** np.arange(-2, 11.5, 0.5)
+_EMPTY_BIN = 1e-3
+_UNIT = 0.1
+
+
+def _masses(scale: Floats, shape: Floats) -> Floats:
+    return ggd.bin_masses(_EDGES, 2 ** (scale + _LEAST_LOG_SCALE), 2 ** (shape + _LEAST_LOG_SHAPE))
+
+
+def _in_range(track: Track, values: Floats) -> Floats:
+    return values.clip(0, (2 ** BITS[track] - 1) * track.step)
+
+
+def _measure(band: Floats) -> tuple[float, float, Floats]:
+    """The mean magnitude, the mean square, and the share of coefficients in each bin."""
+    magnitudes = np.abs(band).ravel()
+    squares = magnitudes * magnitudes
+    # The edges are half an octave apart, so the exponent of a float32 square names its bin.
+    first = 127 + 2 * int(math.log2(_EDGES[0])) - 1
+    bins = ((squares.view(np.int32) >> 23) - first).clip(0, len(_EDGES))
+    return (
+        float(magnitudes.mean()),
+        float(squares.mean()),
+        np.bincount(bins, minlength=len(_EDGES) + 1) / len(bins),
+    )
+
+
+class WaveletKld(SummaryModel):
+    """A band's distance is the divergence between the two fits, plus the change in how well they fit."""
+
+    tracks = tuple(BITS)
+
+    def take(self, frame: Frame) -> Values:
+        levels = steerable.levels(frame.reduced(0), 3)
+        bands = (
+            steerable.correlate(levels[level], taps)
+            for (level, _), taps in zip(_BANDS, _FILTERS, strict=True)
+        )
+        means, powers, histograms = map(np.array, zip(*map(_measure, bands), strict=True))
+        scale = _in_range(_SCALE, np.log2(means + 1e-9) - _LEAST_LOG_SCALE)
+        shape = _in_range(_SHAPE, np.log2(ggd.shape_from_moments(means, powers)) - _LEAST_LOG_SHAPE)
+        misfit = _in_range(_MISFIT, ggd.divergence(_masses(scale, shape), histograms, _EMPTY_BIN))
+        return {_SCALE.name: scale, _SHAPE.name: shape, _MISFIT.name: misfit}
+
+    def compare(self, reference: Values, delivered: Values) -> Values:
+        ours, theirs = (
+            _masses(_in_range(_SCALE, end[_SCALE.name]), _in_range(_SHAPE, end[_SHAPE.name]))
+            for end in (reference, delivered)
+        )
+        distances = ggd.divergence(ours, theirs, _EMPTY_BIN) + np.abs(
+            reference[_MISFIT.name] - delivered[_MISFIT.name]
+        )
+        return {f"level_{level}_at_{degrees}": distances[:, n] for n, (level, degrees) in enumerate(_BANDS)}
+
+    def pool(self, terms: Mapping[str, float]) -> Index:
+        if len(terms) < len(_BANDS):
+            return Index()
+        score = math.log2(1 + max(0.0, sum(terms.values())) / _UNIT)
+        return Index(score=score, spatial=score, single_number=score)

@@ -1,0 +1,1 @@
+"""Models against the ratings of viewers: manifests, correlations and calibrations."""
