@@ -97,7 +97,9 @@ class Recording:
         bookmark = self._feed.passed(until_s) if self._feed else None
         if bookmark:
             parts.discard_before(db, resource.key, bookmark.part)
-        resume = Resume(until_s, clock_s, bookmark or (earlier.bookmark if earlier else None))
+        resume = Resume(
+            until_s, clock_s, bookmark or (earlier.bookmark if earlier else None), self._video.fps
+        )
         resources.update(db, resource.key, resume=asdict(resume))
 
 

@@ -14,6 +14,7 @@ from rrmon.service.store import parts
 from rrmon.service.store.resources import Intake, Resource
 from rrmon.video.files import open_file
 from rrmon.video.live.feed import Bookmark, Part, Resume
+from rrmon.video.live.open import open_feed, open_url
 from rrmon.video.options import SourceOptions
 from rrmon.video.picture import Video
 
@@ -55,8 +56,6 @@ def open_source(lease: Lease, resource: Resource, spec: Spec) -> tuple[Video, St
     resume = load_resume(resource.resume)
     lease.spool.mkdir(parents=True, exist_ok=True)
     if resource.intake in lifecycle.FEEDS:
-        from rrmon.video.live.open import open_feed
-
         feed = StoredFeed(lease, resource)
         return open_feed(feed, "the pushed video", options, resume=resume, stop=lease.stop), feed
     if spec.source is None:
@@ -67,8 +66,6 @@ def open_source(lease: Lease, resource: Resource, spec: Spec) -> tuple[Video, St
 
 
 def _open_url(lease: Lease, url: str, options: SourceOptions, resume: Resume | None) -> Video:
-    from rrmon.video.live.open import open_url
-
     def report(trouble: str | None) -> None:
         with suppress(LeaseLostError, StorageError):  # the job's own thread meets these too
             lease.update(waiting_for=trouble and redact(f"the source: {trouble}"))
@@ -95,4 +92,4 @@ def load_resume(stored: dict[str, Any] | None) -> Resume | None:
     if stored is None:
         return None
     bookmark = Bookmark(**stored["bookmark"]) if stored["bookmark"] else None
-    return Resume(stored["time_s"], stored["clock_s"], bookmark)
+    return Resume(**stored | {"bookmark": bookmark})
