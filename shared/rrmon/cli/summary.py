@@ -64,7 +64,7 @@ def _score(result: Result) -> str:
     about = f"({result.model}, {result.mode}; {better} is better)"
     if result.score is None:
         return f"could not be measured {about}"
-    if result.spatial is None or result.temporal is None:
+    if not result.spatial or not result.temporal or result.score == result.temporal:
         return f"{result.score:.4g} {about}"
     return f"{result.score:.2f} = spatial {result.spatial:.2f} x temporal {result.temporal:.2f} {about}"
 

@@ -9,6 +9,7 @@ from rrmon.wire.header import Box
 _BAR_LEVEL = 2.0  # a bar's mean may lie this far above black
 _CLEARLY_LIT = 8.0  # and ringing from the picture's edge stays below this
 _RINGING = 2
+_SAMPLES = 64
 
 
 class Bars:
@@ -17,10 +18,15 @@ class Bars:
     def __init__(self, picture: Picture) -> None:
         colour = picture.format.colour
         luma = picture.luma[:, : picture.format.width]
+        stride = max(1, min(luma.shape) // _SAMPLES)
         self.rows, self.columns = (
-            ((luma.mean(axis) / colour.unit - colour.black - _BAR_LEVEL) / _CLEARLY_LIT).clip(0, 1)
-            for axis in (1, 0)
+            ((means / colour.unit - colour.black - _BAR_LEVEL) / _CLEARLY_LIT).clip(0, 1)
+            for means in (luma[:, ::stride].mean(axis=1), luma[::stride].mean(axis=0))
         )
+
+    @property
+    def black(self) -> bool:
+        return not self.rows.any()
 
     @property
     def telling(self) -> bool:

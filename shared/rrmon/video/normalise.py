@@ -20,7 +20,7 @@ from rrmon.wire.header import Colour, Grid, Matrix
 SMALLEST_SIDE = 32
 
 _TRANSFER_NAMES = {"sdr": "SDR", "pq": "HDR (PQ)", "hlg": "HDR (HLG)"}
-_DARK_RETRY_FRAMES = 5
+_DARK_RETRY_FRAMES = 12
 
 Margins = tuple[tuple[int, int], tuple[int, int]]
 
@@ -71,12 +71,21 @@ class Normaliser:
         format, grid = picture.format, self._grid
         bars = Bars(picture)
         placement = place(format, bars, grid)
-        self._frames_to_retry = None if bars.telling else _DARK_RETRY_FRAMES
+        self._frames_to_retry = None if bars.telling else 0 if placement.note else _DARK_RETRY_FRAMES
         if placement != self._placement:
             self._placement = placement
             self._margins = _margins(placement, format)
             self._view = _view(placement, self._margins, format, grid)
-        return replace(picture, notes=(*picture.notes, placement.note)) if placement.note else picture
+        if bars.black:
+            return picture
+        return replace(picture, notes=(*picture.notes, *_placement_notes(placement, grid)))
+
+
+def _placement_notes(placement: Placement, grid: Grid) -> Iterator[str]:
+    if placement.note:
+        yield placement.note
+    if placement.width * placement.height > 1.1 * grid.width * grid.height:
+        yield f"is larger than the reference, and was scaled down to {grid.width}x{grid.height}"
 
 
 def _format_notes(format: PictureFormat, grid: Grid) -> Iterator[str]:
@@ -93,8 +102,6 @@ def _format_notes(format: PictureFormat, grid: Grid) -> Iterator[str]:
         yield "is tagged as {} range, and was converted to the reference's {} range".format(*ranges)
     if _needs_new_matrix(ours, theirs):
         yield f"has the colour matrix {ours.matrix}, and was converted to the reference's {theirs.matrix}"
-    if format.width * format.height > 1.1 * grid.width * grid.height:
-        yield f"is larger than the reference, and was scaled down to {grid.width}x{grid.height}"
 
 
 def _needs_new_matrix(ours: Colour, theirs: Colour) -> bool:

@@ -1,6 +1,6 @@
 """Which part of a picture corresponds to the reference's."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from rrmon.video.bars import Bars
 from rrmon.video.picture import PictureFormat
@@ -26,15 +26,21 @@ class Placement:
 
 def place(picture: PictureFormat, bars: Bars, grid: Grid) -> Placement:
     whole = Placement(0, 0, picture.width, picture.height)
-    if (picture.width, picture.height) == (grid.width, grid.height) and not _is_bordered(picture, bars):
+    if _has_size(picture, grid, within=0) and not _is_bordered(bars.active(), picture):
         return whole
     shape, wanted = _shape(picture, picture), _shape(grid, grid)
-    found = _padded(picture, bars, grid)
     if _alike(shape, wanted):
-        return found or _bordered(picture, bars, grid) or whole
-    found = found or _bars_added(picture, bars, grid) or _bars_removed(picture, bars, grid)
-    note = f"has the shape {shape:.2f}:1 against the reference's {wanted:.2f}:1; it was stretched to fit"
-    return found or _bordered(picture, bars, grid) or Placement(0, 0, picture.width, picture.height, note)
+        readings = [_padded, _bordered]
+    else:
+        # A dark picture fits either reading. Taking bars away is the one that leaves it smaller.
+        smaller = picture.width <= grid.width and picture.height <= grid.height
+        either = (
+            [_bars_removed, _bars_added] if smaller and not bars.telling else [_bars_added, _bars_removed]
+        )
+        readings = [_padded, *either, _bordered]
+        note = f"has the shape {shape:.2f}:1 against the reference's {wanted:.2f}:1; it was stretched to fit"
+        whole = replace(whole, note=note)
+    return next(filter(None, (reading(picture, bars, grid) for reading in readings)), whole)
 
 
 def _padded(picture: PictureFormat, bars: Bars, grid: Grid) -> Placement | None:
@@ -43,10 +49,8 @@ def _padded(picture: PictureFormat, bars: Bars, grid: Grid) -> Placement | None:
     if picture.pixel_aspect != grid.pixel_aspect or not 0 < max(abs(wider), abs(higher)) <= _MAX_PADDING:
         return None
     black = bars.find(grid.width, grid.height) if bars.telling else None
-    if not black and (
-        wider * higher < 0 or abs(wider - higher * grid.width / grid.height) <= 2 < abs(wider) + 2
-    ):
-        return None  # scaled a little, keeping its shape
+    if not black and not _differs_by_padding(picture, grid):
+        return None
     note = f"is {picture.width}x{picture.height} against {grid.width}x{grid.height}; padding was left out"
     if black:
         return Placement(*black, note)
@@ -54,6 +58,14 @@ def _padded(picture: PictureFormat, bars: Bars, grid: Grid) -> Placement | None:
     if (active.width, active.height) == (picture.width, picture.height):
         return Placement(-active.left, -active.top, grid.width, grid.height, note, black_outside=True)
     return Placement(0, 0, grid.width, grid.height, note)
+
+
+def _differs_by_padding(picture: PictureFormat, grid: Grid) -> bool:
+    """Rather than by a slight scaling, which changes the width too unless the pixel aspect says so."""
+    small, large = sorted([(picture.width, picture.height), (grid.width, grid.height)])
+    if small[0] == large[0]:
+        return True
+    return all(whole % 8 == 0 and 0 <= whole - part < 16 for part, whole in zip(small, large, strict=True))
 
 
 def _bars_added(picture: PictureFormat, bars: Bars, grid: Grid) -> Placement | None:
@@ -83,17 +95,17 @@ def _bordered(picture: PictureFormat, bars: Bars, grid: Grid) -> Placement | Non
     shares = found.width / picture.width - target.width / grid.width
     if max(abs(shares), abs(found.height / picture.height - target.height / grid.height)) < _LEAST_BORDER:
         return None
-    if _alike(_shape(picture, picture), _shape(grid, grid)) and not _is_bordered(picture, bars):
+    bordered = _is_bordered(found, picture) or _is_bordered(target, grid)
+    if _alike(_shape(picture, picture), _shape(grid, grid)) and not bordered:
         return None
     if _has_size(found, target):
         found = bars.find(target.width, target.height) or found
     return _mapping(found, target, grid, _bars_note(found))
 
 
-def _is_bordered(picture: PictureFormat, bars: Bars) -> bool:
+def _is_bordered(box: Box, frame: PictureFormat | Grid) -> bool:
     """Black all round and evenly so, which a dark scene seldom is."""
-    box = bars.active()
-    right, bottom = picture.width - box.left - box.width, picture.height - box.top - box.height
+    right, bottom = frame.width - box.left - box.width, frame.height - box.top - box.height
     return min(box.left, box.top) > 0 and max(abs(box.left - right), abs(box.top - bottom)) <= 4
 
 
@@ -104,7 +116,7 @@ def _mapping(source: Box, target: Box, grid: Grid, note: str) -> Placement:
 
 
 def _bars_note(box: Box) -> str:
-    return f"has black bars that the reference lacks; the {box.width}x{box.height} inside them was compared"
+    return f"has other black bars than the reference; its {box.width}x{box.height} picture was compared"
 
 
 def _fitted(frame: PictureFormat | Grid, shape: float) -> tuple[int, int]:
@@ -114,8 +126,8 @@ def _fitted(frame: PictureFormat | Grid, shape: float) -> tuple[int, int]:
     return max(2, 2 * round(frame.height * shape / frame.pixel_aspect / 2)), frame.height
 
 
-def _has_size(box: Box, other: Box | Grid) -> bool:
-    return max(abs(box.width - other.width), abs(box.height - other.height)) <= 4
+def _has_size(box: Box | PictureFormat, other: Box | Grid, within: int = 4) -> bool:
+    return max(abs(box.width - other.width), abs(box.height - other.height)) <= within
 
 
 def _shape(box: Box | PictureFormat | Grid, frame: PictureFormat | Grid) -> float:

@@ -1,0 +1,45 @@
+import io
+
+import numpy as np
+import pytest
+
+import rrmon
+from rrmon.wire.archive import FileArchive
+from rrmon.wire.budget import cut_records
+from rrmon.wire.records import read_records
+from tests.media import moving_texture
+
+
+def kbps(stream, seconds):
+    return len(stream) / 125 / seconds
+
+
+@pytest.mark.parametrize(("mode", "limit"), [("blocks", 170), ("single", 32)])
+def test_1080p30_keeps_its_rate_when_every_frame_is_new(mode, limit):
+    pictures = moving_texture(1, 1200, 2200)[0]
+    random = np.random.default_rng(0)
+    corners = random.integers(0, (120, 280), (60, 2))
+    video = np.stack([pictures[y : y + 1080, x : x + 1920] for y, x in corners])
+    records = list(read_records([rrmon.extract(video, mode=mode, fps=30)]))
+    ten_seconds = records[0].data + 5 * (records[1].data + records[2].data) + records[-1].data
+    assert kbps(ten_seconds, 10) <= limit
+
+
+@pytest.fixture(scope="module", params=[25, 60])
+def whole(request):
+    return rrmon.extract(moving_texture(12 * request.param, 96, 160), fps=request.param, scale=1)
+
+
+@pytest.mark.parametrize("budget", [4, 8, 16, 32, 64, 100])
+def test_a_budget_holds_over_any_ten_seconds(whole, budget):
+    header, *chunks, end = (record.data for record in cut_records(read_records([whole]), budget))
+    for first in range(len(chunks) - 10):
+        assert 0.6 * budget < kbps(b"".join([header, *chunks[first : first + 11], end]), 10) <= budget
+    archive = FileArchive(io.BytesIO(b"".join([header, *chunks, end])))
+    for chunk in archive.chunks():
+        assert set(chunk.series) == {track.name for track in archive.header.tracks}
+
+
+def test_a_budget_with_room_cuts_nothing(whole):
+    cut = list(cut_records(read_records([whole]), 5000))
+    assert cut[1:] == list(read_records([whole]))[1:]
