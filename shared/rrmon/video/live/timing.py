@@ -8,6 +8,8 @@ from rrmon.wire.chunk import Mark
 
 _AGREEMENT_S = 2.0
 """Timestamps give the exact length of a gap, and are believed if the clock agrees with them this well."""
+_SHED_AGREEMENT_S = 60.0
+"""What was shed may have come in a burst."""
 _SILENCE_LAG_S = 1.0
 """Silence is reported this far behind the clock, to leave room for frames that are on their way."""
 _REMEMBERED_PACKETS = 64
@@ -133,7 +135,8 @@ class LiveTimeline(Timeline):
         length_s = max(0.0, clock_s - gap.clock_s) if gap.lost_s is None else gap.lost_s
         if stamp_s is not None and gap.stamp_s is not None:
             stamped_s = stamp_s - gap.stamp_s
-            if stamped_s > -period_s / 2 and abs(stamped_s - length_s) <= max(_AGREEMENT_S, length_s / 4):
+            slack_s = _SHED_AGREEMENT_S if gap.marks == Mark.AFTER_SHED else max(_AGREEMENT_S, length_s / 4)
+            if stamped_s > -period_s / 2 and abs(stamped_s - length_s) <= slack_s:
                 length_s = stamped_s
         time_s = max(gap.time_s + length_s, self.end_s, 0.0 if self._seen else self._floor_s)
         self.resume_at(time_s)
