@@ -1,5 +1,6 @@
 """The `rrmon` command. A command imports what is heavy only when it runs, so that --help is quick."""
 
+import gc
 import os
 import sys
 from importlib import import_module
@@ -21,6 +22,7 @@ COMMANDS = [
 ]
 
 _BAD_INPUT = 2
+_OBJECTS_BETWEEN_COLLECTIONS = 50_000
 
 
 def _show_version(wanted: bool) -> None:
@@ -54,8 +56,12 @@ def build_app() -> typer.Typer:
 def main() -> None:
     # The matrices are tiny, and idle BLAS threads spin.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Loading numba makes a great many objects that live to the end. Collecting among them is time lost.
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     try:
         build_app()(prog_name="rrmon")
     except (RrmonError, OSError) as error:
         print(f"rrmon: {printable(str(error))}", file=sys.stderr)
         sys.exit(_BAD_INPUT)
+    finally:
+        gc.freeze()

@@ -5,10 +5,12 @@ import math
 import numpy as np
 
 from rrmon.dsp.arrays import Floats
+from rrmon.dsp.covariance import patch_covariances
 from rrmon.dsp.jit import kernel
 
 _NEURAL_NOISE = 0.1
 _SINGULAR = 1e-8
+_WORST_CONDITION = 1e10
 _LOG_2_PI_E = math.log(2 * math.pi * math.e)
 _BLUR = np.exp(-0.5 * (np.arange(4) / (7 / 6)) ** 2)
 _BLUR /= 2 * _BLUR.sum() - _BLUR[0]
@@ -33,12 +35,23 @@ def block_entropies(planes: Floats, block: int) -> tuple[Floats, Floats]:
     blocks = (rows // block) * (columns // block)
     if not blocks:
         raise ValueError(f"a {columns}x{rows} plane holds no {block}x{block} block")
-    covariances = np.empty((frames, block**2, block**2))
-    _patch_covariances(planes, block, covariances)
-    eigenvalues, eigenvectors = np.linalg.eigh(covariances)
+    covariances = patch_covariances(planes, block)
+    eigenvalues = np.linalg.eigvalsh(covariances)
     entropies, weights = np.empty((frames, blocks)), np.empty((frames, blocks))
-    _entropies(planes, block, eigenvalues, np.ascontiguousarray(eigenvectors), entropies, weights)
+    _entropies(planes, block, eigenvalues, _whitening(covariances, eigenvalues), entropies, weights)
     return entropies, weights
+
+
+def _whitening(covariances: Floats, eigenvalues: Floats) -> Floats:
+    """W with WᵀW = C⁻¹. Eigenvectors cost more than all the rest, so only a nearly singular C gets them."""
+    regular = eigenvalues[:, 0] > np.maximum(_SINGULAR, eigenvalues[:, -1] / _WORST_CONDITION)
+    whitening = np.empty_like(covariances)
+    whitening[regular] = np.tril(np.linalg.inv(np.linalg.cholesky(covariances[regular])))
+    if not regular.all():
+        variances, directions = np.linalg.eigh(covariances[~regular])
+        scales = (variances > _SINGULAR) / np.sqrt(np.maximum(variances, _SINGULAR))
+        whitening[~regular] = directions.swapaxes(1, 2) * scales[:, :, None]
+    return whitening
 
 
 @kernel
@@ -70,81 +83,8 @@ def _subtract_mean(planes: Floats, blur: Floats, out: Floats) -> None:
 
 
 @kernel
-def _patch_covariances(planes: Floats, block: int, out: Floats) -> None:
-    """From shifted products: all pairs of patch positions the same distance apart share one product plane."""
-    frames, rows, columns = planes.shape
-    rows, columns = rows - rows % block, columns - columns % block
-    high, wide = rows - block + 1, columns - block + 1
-    ones = np.ones((rows, planes.shape[2]))
-    means, sums, line = np.empty((block, block)), np.empty((block, block)), np.empty(columns)
-    for frame in range(frames):
-        plane = planes[frame]
-        _window_means(plane, ones, 0, 0, 0, high, wide, block, line, means)
-        for down in range(block):
-            for across in range(1 - block if down else 0, block):
-                left, right = max(-across, 0), max(across, 0)
-                _window_means(plane, plane, down, left, right, high, wide, block, line, sums)
-                for y in range(block - down):
-                    for x in range(block - abs(across)):
-                        first, second = y * block + x + left, (y + down) * block + x + right
-                        value = sums[y, x] - means[y, x + left] * means[y + down, x + right]
-                        out[frame, first, second] = out[frame, second, first] = value
-
-
-@kernel
-def _window_means(
-    first: Floats,
-    second: Floats,
-    down: int,
-    left: int,
-    right: int,
-    high: int,
-    wide: int,
-    block: int,
-    line: Floats,
-    out: Floats,
-) -> None:
-    """out[y, x] averages first[:, left:] × second[down:, right:] over the high × wide window at y, x."""
-    shifts = block - left - right
-    count = wide + shifts - 1
-    a, b = np.uint64(left), np.uint64(right)
-    line[:] = 0
-    unrolled = (high - 1) // 4 * 4
-    for y in range(0, unrolled, 4):
-        for x in range(count):
-            i, j = a + np.uint64(x), b + np.uint64(x)
-            line[x] += (
-                first[y, i] * second[y + down, j]
-                + first[y + 1, i] * second[y + down + 1, j]
-                + first[y + 2, i] * second[y + down + 2, j]
-                + first[y + 3, i] * second[y + down + 3, j]
-            )
-    for y in range(unrolled, high + block - down - 1):
-        leaving = max(y - high, 0)
-        leaves = 1.0 if y >= high else 0.0
-        for x in range(count):
-            i, j = a + np.uint64(x), b + np.uint64(x)
-            line[x] += (
-                first[y, i] * second[y + down, j] - leaves * first[leaving, i] * second[leaving + down, j]
-            )
-        if y >= high - 1:
-            _slide(line, wide, shifts, 1 / (high * wide), out[y - high + 1])
-
-
-@kernel
-def _slide(line: Floats, wide: int, shifts: int, scale: float, out: Floats) -> None:
-    total = 0.0
-    for x in range(wide):
-        total += line[x]
-    out[0] = total * scale
-    for x in range(1, shifts):
-        total += line[wide + x - 1] - line[x - 1]
-        out[x] = total * scale
-
-
-@kernel
 def _entropies(
-    planes: Floats, block: int, eigenvalues: Floats, eigenvectors: Floats, entropies: Floats, weights: Floats
+    planes: Floats, block: int, eigenvalues: Floats, whitening: Floats, entropies: Floats, weights: Floats
 ) -> None:
     """Every inner loop runs across the blocks, so that it vectorises."""
     size, count = block * block, entropies.shape[1]
@@ -154,14 +94,14 @@ def _entropies(
         _split_into_blocks(planes[frame], block, samples)
         multiplier[:] = 0
         for k in range(size):
-            if eigenvalues[frame, k] > _SINGULAR:
-                scratch[:] = 0
-                for n in range(size):
-                    component = eigenvectors[frame, n, k]
+            scratch[:] = 0
+            for n in range(size):
+                factor = whitening[frame, k, n]
+                if factor:
                     for i in range(count):
-                        scratch[i] += component * samples[n, i]
-                for i in range(count):
-                    multiplier[i] += scratch[i] ** 2 / (eigenvalues[frame, k] * size)
+                        scratch[i] += factor * samples[n, i]
+            for i in range(count):
+                multiplier[i] += scratch[i] ** 2 / size
         # One logarithm of a product stands for many. Scaling each factor by 2⁻¹² keeps it in range.
         scratch[:] = 1
         for k in range(size):

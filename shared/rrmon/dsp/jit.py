@@ -1,9 +1,12 @@
 """How kernels are compiled."""
 
 from collections.abc import Callable
-from typing import TypeVar, cast
+from contextlib import suppress
+from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.caching import FunctionCache
+from numba.core.runtime import rtsys
 
 _Function = TypeVar("_Function", bound=Callable[..., object])
 
@@ -11,11 +14,23 @@ _Function = TypeVar("_Function", bound=Callable[..., object])
 _FAST_MATH = {"reassoc", "contract", "nsz", "arcp"}
 
 
+class _QuickCache(FunctionCache):  # type: ignore[misc]
+    """Numba sets up its whole compiler before it looks in its cache, which takes half a second.
+
+    Machine code that is already there needs only the runtime. A miss goes the usual way.
+    """
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        with suppress(Exception):  # this leans on numba's internals; the usual way is always right
+            rtsys.initialize(target_context)
+            if compiled := self._load_overload(sig, target_context):
+                return compiled
+        return super().load_overload(sig, target_context)
+
+
 def kernel(function: _Function) -> _Function:
     """Compile on first use, cache on disk, and run without the GIL. Indices are not checked."""
-    options = {"nogil": True, "fastmath": _FAST_MATH, "error_model": "numpy"}
-    try:
-        compiled = numba.njit(cache=True, **options)(function)
-    except RuntimeError:  # numba found no folder it may write to
-        compiled = numba.njit(**options)(function)
+    compiled = numba.njit(nogil=True, fastmath=_FAST_MATH, error_model="numpy")(function)
+    with suppress(RuntimeError):  # numba found no folder that it may write to
+        compiled._cache = _QuickCache(function)
     return cast(_Function, compiled)

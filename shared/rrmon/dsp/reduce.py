@@ -80,3 +80,16 @@ def _blend_columns(
             below += weights[x, 0, tap] * lower[first + np.uint64(tap)]
         lower_out[x] = below
         upper_out[x] = above
+
+
+@kernel
+def cell_means(
+    plane: Plane, rows: Integers, columns: Integers, gain: float, offset: float, out: Floats
+) -> None:
+    """out[i, j] is gain × the mean of the plane at rows[i] × columns[j], plus offset."""
+    for i, j in np.ndindex(out.shape):
+        total = 0.0
+        for y in rows[i]:
+            for x in columns[j]:
+                total += plane[y, x]
+        out[i, j] = total / (rows.shape[1] * columns.shape[1]) * gain + offset

@@ -16,7 +16,7 @@ from rrmon.wire.header import Track, Trait
 MAP_STEP = 0.25
 MEAN_STEP = 1 / 32
 
-_BATCH_SAMPLES = 1 << 19  # a second of small planes in one call, large ones one at a time
+_BATCH_SAMPLES = 1 << 17  # small planes share a call, and a batch stays in the processor's cache
 
 
 class EntropicModel(ABC):

@@ -1,6 +1,6 @@
 """Opening a container safely, and choosing its video stream."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -88,6 +88,14 @@ def pick_stream(container: InputContainer, name: str, options: SourceOptions) ->
         raise InputError(f"{name}: there is no decoder for its video")
     options.limits.check_picture(name, stream.codec_context.width, stream.codec_context.height)
     return stream
+
+
+def packets_of(container: InputContainer, stream: VideoStream) -> "Iterator[av.Packet[VideoStream]]":
+    for packet in container.demux(stream):
+        if packet.size:
+            yield packet
+        elif packet.pts is None and packet.pos is None:
+            return  # PyAV's end mark; going on raises IndexError if streams have appeared since the opening
 
 
 def _prominence(stream: VideoStream) -> int:

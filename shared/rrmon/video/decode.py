@@ -94,8 +94,7 @@ def _pictures(
     """Each picture comes one late, so that a broken end can be marked on the last."""
     with container:
         ending, held = Ending(container, stream), None
-        packets = ending.watch(container.demux(stream))
-        for picture in _decoded(packets, decoder):
+        for picture in _decoded(ending.packets(), decoder):
             if held:
                 yield held
             elif ending.began_mid_gop:

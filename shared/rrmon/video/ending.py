@@ -1,10 +1,12 @@
 """Telling a cut-off file from a whole one. Demuxers take most cuts for the end."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 
 import av
 from av.container import InputContainer
 from av.video.stream import VideoStream
+
+from rrmon.video.container import packets_of
 
 _TS_PACKET_SIZES = (188, 192, 204)
 _MISSING_END_S = 0.5
@@ -19,15 +21,14 @@ class Ending:
         self._unreadable = False
         self.began_mid_gop = False
 
-    def watch(self, packets: "Iterable[av.Packet[VideoStream]]") -> "Iterator[av.Packet[VideoStream]]":
+    def packets(self) -> "Iterator[av.Packet[VideoStream]]":
         try:
-            for packet in packets:
-                if packet.size:
-                    self.began_mid_gop |= not self._packets and not packet.is_keyframe
-                    self._packets += 1
-                    self._last_byte = (packet.pos or 0) + packet.size
-                    self._last_tick = max(self._last_tick, (packet.pts or 0) + (packet.duration or 0))
-                    yield packet
+            for packet in packets_of(self._container, self._stream):
+                self.began_mid_gop |= not self._packets and not packet.is_keyframe
+                self._packets += 1
+                self._last_byte = (packet.pos or 0) + packet.size
+                self._last_tick = max(self._last_tick, (packet.pts or 0) + (packet.duration or 0))
+                yield packet
         except av.FFmpegError:
             self._unreadable = True
 

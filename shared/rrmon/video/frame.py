@@ -1,7 +1,7 @@
 """A picture as seen on the reference's grid. Nothing is resampled until an extractor asks."""
 
 from dataclasses import dataclass, field
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -34,6 +34,10 @@ class View:
     chroma_gain: float = 1.0
     _reductions: dict[int, tuple[Banded, Banded]] = field(default_factory=dict, repr=False)
 
+    @cached_property
+    def coarse_halvings(self) -> int:
+        return coarse_halvings(self.grid)
+
     def reduction(self, halvings: int) -> tuple[Banded, Banded]:
         """The scaling to the grid and the halvings, folded into one operator an axis."""
         if not halvings:
@@ -63,16 +67,17 @@ class Frame:
 
     def coarse(self) -> Floats:
         """The plane that the default model works on, and so costs nothing more."""
-        return self.reduced(_coarse_halvings(self.view))
+        return self.reduced(self.view.coarse_halvings)
 
     def chroma_means(self, rows: int, columns: int) -> Floats:
         """Cb and Cr about zero, as [2, rows, columns], from a sparse sample of each cell."""
-        if self.picture.chroma is None:
-            return np.zeros((2, rows, columns), np.float32)
-        cb, cr = self.picture.chroma
-        y, x = _chroma_places(self.view, cb.shape, rows, columns)
-        sums = np.array([cb[y, x], cr[y, x]]).sum(axis=-1, dtype=np.float32)
-        means: Floats = (sums / (y.shape[-1] * self.picture.format.colour.unit) - 128) * self.view.chroma_gain
+        means = np.zeros((2, rows, columns), np.float32)
+        if self.picture.chroma is not None:
+            cb, cr = self.picture.chroma
+            y, x = _chroma_places(self.view, cb.shape, rows, columns)
+            unit, gain = self.picture.format.colour.unit, self.view.chroma_gain
+            reduce.cell_means(cb, y, x, gain / unit, -128 * gain, means[0])
+            reduce.cell_means(cr, y, x, gain / unit, -128 * gain, means[1])
         return means
 
     def rgb(self) -> Floats:
@@ -81,12 +86,9 @@ class Frame:
         return np.stack([reduce.apply(pixels[..., c], self.view.rows, self.view.columns) for c in range(3)])
 
 
-_coarse_halvings = lru_cache(maxsize=16)(lambda view: coarse_halvings(view.grid))
-
-
 @lru_cache(maxsize=16)
 def _chroma_places(view: View, shape: tuple[int, int], rows: int, columns: int) -> tuple[Integers, Integers]:
-    """Chroma coordinates as [rows, columns, samples in a cell]."""
+    """The chroma rows and columns to sample, each as [cell, sample]."""
     axes = []
     for band, length, cells, samples in zip(
         (view.rows, view.columns), shape, (rows, columns), _CHROMA_SAMPLES, strict=True
@@ -95,5 +97,4 @@ def _chroma_places(view: View, shape: tuple[int, int], rows: int, columns: int) 
         outputs = ((np.arange(count) + 0.5) * len(band) / count).astype(np.intp)
         inputs = band.start[outputs] + band.weights[outputs].argmax(axis=1)
         axes.append((inputs * length // band.source).reshape(cells, -1))
-    y, x = np.broadcast_arrays(axes[0][:, None, :, None], axes[1][None, :, None, :])
-    return y.reshape(rows, columns, -1), x.reshape(rows, columns, -1)
+    return axes[0], axes[1]

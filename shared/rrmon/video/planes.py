@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 from av.sidedata.sidedata import Type as SideData
 from av.video.frame import VideoFrame
+from av.video.plane import VideoPlane
 from av.video.reformatter import ColorRange, Colorspace, Interpolation, VideoReformatter
 
 from rrmon.dsp.arrays import Plane
@@ -40,6 +41,7 @@ class PlaneReader:
             self._convert_to = ("gray" if self._is_grey else "yuv444p") + ("" if depth == 8 else "16le")
         self._dtype = np.dtype("u1" if depth == 8 else "<u2")
         self._transposed, self._row_step, self._column_step = _orientation(frame)
+        self._turned = self._transposed or self._row_step < 0 or self._column_step < 0
         untagged_full = self._is_grey and frame.color_range != ColorRange.MPEG
         colour = Colour(
             full_range=self._is_rgb or untagged_full or frame.color_range == ColorRange.JPEG,
@@ -59,15 +61,20 @@ class PlaneReader:
     def _planes(self, frame: VideoFrame) -> tuple[Plane, tuple[Plane, Plane] | None]:
         if self._convert_to:
             frame = self._reformatter.reformat(frame, format=self._convert_to, threads=1)
-        planes = frame.planes
         # to_ndarray(format="gray") would expand limited range, which changes every score.
-        whole = [np.frombuffer(plane, self._dtype).reshape(plane.height, -1) for plane in planes[:3]]
-        if planes[0].line_size < 0:
-            whole = [rows[::-1] for rows in whole]
-        upright = [self._upright(rows[:, : plane.width]) for rows, plane in zip(whole, planes, strict=False)]
-        turned = self._transposed or self._row_step < 0 or self._column_step < 0
-        luma = np.ascontiguousarray(upright[0] if turned else whole[0])
-        return luma, None if self._is_grey else (upright[1], upright[2])
+        planes = frame.planes
+        chroma = None if self._is_grey else (self._visible(planes[1]), self._visible(planes[2]))
+        if self._turned or planes[0].line_size < 0:
+            return np.ascontiguousarray(self._visible(planes[0])), chroma
+        shape = frame.height, planes[0].line_size // self._dtype.itemsize
+        return np.ndarray(shape, self._dtype, planes[0]), chroma
+
+    def _visible(self, plane: VideoPlane) -> Plane:
+        strides = abs(plane.line_size), self._dtype.itemsize
+        rows: Plane = np.ndarray((plane.height, plane.width), self._dtype, plane, 0, strides)
+        if plane.line_size < 0:
+            rows = rows[::-1]
+        return self._upright(rows) if self._turned else rows
 
     def _rgb(self, frame: VideoFrame, assumed: Matrix) -> Plane:
         colour = self.format.colour

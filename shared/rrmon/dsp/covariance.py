@@ -1,0 +1,98 @@
+"""The covariance of all overlapping patches of a plane, from shifted products.
+
+All pairs of positions in a patch that lie the same distance apart share one plane of products, and differ
+only in the window of it that they average. That takes an eighth of the work of a patch matrix.
+"""
+
+import numpy as np
+
+from rrmon.dsp.arrays import Floats
+from rrmon.dsp.jit import kernel
+
+LARGEST_BLOCK = 5
+
+
+def patch_covariances(planes: Floats, block: int) -> Floats:
+    """Of float64 planes[frame, row, column], cropped to whole blocks: mean removed, divided by the count."""
+    if block > LARGEST_BLOCK:
+        raise ValueError(f"blocks of {block} are larger than {LARGEST_BLOCK}")
+    out = np.empty((len(planes), block**2, block**2))
+    _covariances(planes, block, out)
+    return out
+
+
+@kernel
+def _covariances(planes: Floats, block: int, out: Floats) -> None:
+    frames, rows, columns = planes.shape
+    high, wide = rows - rows % block - block + 1, columns - columns % block - block + 1
+    summed = (high - 1) // 2 * 2
+    ones, lines = np.ones((rows, columns)), np.empty((LARGEST_BLOCK, columns))
+    means, products = np.empty((block, block)), np.empty((block, block))
+    for frame in range(frames):
+        plane = planes[frame]
+        lines[0] = 0
+        _window_means(plane, ones, 0, 0, 0, high, wide, lines[0], means)
+        for across in range(1 - block, block):
+            left, right = max(-across, 0), max(across, 0)
+            _column_sums(plane, left, right, summed, lines)
+            for down in range(across < 0, block):
+                windows = products[: block - down, : block - abs(across)]
+                _window_means(plane, plane[down:], left, right, summed, high, wide, lines[down], windows)
+                for y, x in np.ndindex(windows.shape):
+                    first, second = y * block + x + left, (y + down) * block + x + right
+                    value = windows[y, x] - means[y, x + left] * means[y + down, x + right]
+                    out[frame, first, second] = out[frame, second, first] = value
+
+
+@kernel
+def _column_sums(plane: Floats, left: int, right: int, rows: int, lines: Floats) -> None:
+    """lines[d, x] sums plane[y, left + x] × plane[y + d, right + x] over an even number of rows.
+
+    Loads are the cost, so one pass serves two rows and every d.
+    """
+    lines[:] = 0
+    last = len(plane) - 1
+    for y in range(0, rows, 2):
+        y2, y3, y4, y5 = min(y + 2, last), min(y + 3, last), min(y + 4, last), min(y + 5, last)
+        for x in range(plane.shape[1] - left - right):
+            i, j = np.uint64(left + x), np.uint64(right + x)  # unsigned indices let the loop vectorise
+            upper, lower = plane[y, i], plane[y + 1, i]
+            p0, p1, p2 = plane[y, j], plane[y + 1, j], plane[y2, j]
+            p3, p4, p5 = plane[y3, j], plane[y4, j], plane[y5, j]
+            lines[0, x] += upper * p0 + lower * p1
+            lines[1, x] += upper * p1 + lower * p2
+            lines[2, x] += upper * p2 + lower * p3
+            lines[3, x] += upper * p3 + lower * p4
+            lines[4, x] += upper * p4 + lower * p5
+
+
+@kernel
+def _window_means(
+    first: Floats,
+    second: Floats,
+    left: int,
+    right: int,
+    summed: int,
+    high: int,
+    wide: int,
+    line: Floats,
+    out: Floats,
+) -> None:
+    """out[y, x] averages first[:, left:] × second[:, right:] over the high × wide window at y, x.
+
+    `line` comes with the column sums of the first `summed` rows.
+    """
+    count = wide + out.shape[1] - 1
+    for y in range(summed, high + out.shape[0] - 1):
+        gone, leaves = max(y - high, 0), 1.0 if y >= high else 0.0
+        for x in range(count):
+            i, j = np.uint64(left + x), np.uint64(right + x)
+            line[x] += first[y, i] * second[y, j] - leaves * first[gone, i] * second[gone, j]
+        if y >= high - 1:
+            total = 0.0
+            for x in range(wide - 1):
+                total += line[x]
+            for x in range(out.shape[1]):
+                total += line[wide - 1 + x]
+                out[y - high + 1, x] = total / (high * wide)
+                total -= line[x]
