@@ -28,7 +28,8 @@ def bin_masses(edges: Floats, mean_magnitude: Floats, shape: Floats) -> Floats:
     """
     shape, mean_magnitude = shape[..., None], mean_magnitude[..., None]
     alpha = mean_magnitude * np.exp(special.gammaln(1 / shape) - special.gammaln(2 / shape))
-    return np.diff(special.gammainc(1 / shape, (edges / alpha) ** shape), prepend=0, append=1)
+    below: Floats = special.gammainc(1 / shape, (edges / alpha) ** shape)
+    return np.diff(below, prepend=0, append=1)
 
 
 def divergence(first: Floats, second: Floats, floor: float) -> Floats:

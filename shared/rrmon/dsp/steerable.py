@@ -3,9 +3,11 @@
 The taps are the published fifth-order ("sp5") design of E. P. Simoncelli and W. T. Freeman.
 """
 
+from functools import lru_cache
+
 import numpy as np
 
-from rrmon.dsp.arrays import Floats, Integers
+from rrmon.dsp.arrays import Floats, Integers, Plane
 from rrmon.dsp.jit import kernel
 
 # In units of 1e-8. The low-pass filters mirror in both axes and the diagonal: the centre comes first.
@@ -36,11 +38,11 @@ _BAND_30 = (
 
 def _even_filter(octant: tuple[tuple[int, ...], ...]) -> Floats:
     distances = np.abs(np.arange(1 - len(octant), len(octant)))
-    return np.array([[octant[max(r, c)][min(r, c)] for c in distances] for r in distances]) * 1e-8
+    return np.array([[octant[max(r, c)][min(r, c)] for c in distances] for r in distances], np.float64) * 1e-8
 
 
 def _odd_filter(half: tuple[int, ...]) -> Floats:
-    return np.concatenate([half, [0], -np.array(half[::-1])]).reshape(7, 7) * 1e-8
+    return np.array([*half, 0, *(-tap for tap in reversed(half))], np.float64).reshape(7, 7) * 1e-8
 
 
 def _in_turn(first: Floats, second: Floats) -> Floats:
@@ -65,7 +67,7 @@ def band_filter(degrees: float) -> Floats:
     return np.tensordot(weights, basis, 1).astype(np.float32)
 
 
-def low_pass(plane: Floats, halvings: int) -> Floats:
+def low_pass(plane: Plane, halvings: int) -> Floats:
     """The plane from which the bands of one level are taken."""
     if halvings == 0:
         return correlate(plane, _FIRST_LOW_TAPS)
@@ -75,7 +77,7 @@ def low_pass(plane: Floats, halvings: int) -> Floats:
     return plane
 
 
-def levels(plane: Floats, count: int) -> list[Floats]:
+def levels(plane: Plane, count: int) -> list[Floats]:
     """`low_pass` at 0, 1, ... halvings."""
     planes = [low_pass(plane, 0)]
     while len(planes) < count:
@@ -83,61 +85,83 @@ def levels(plane: Floats, count: int) -> list[Floats]:
     return planes
 
 
-def correlate(plane: Floats, taps: Floats) -> Floats:
+def correlate(plane: Plane, taps: Floats) -> Floats:
     """With a square filter of 5 or 7 taps a side."""
-    out = np.zeros(plane.shape, np.float32)
-    padded = np.pad(plane.astype(np.float32, copy=False), ((len(taps) // 2,) * 2, (3, 3)), "reflect")
-    _correlate_rows_of_7(padded, np.pad(taps, ((0, 0), (3 - len(taps) // 2,) * 2)), out)
+    reach, out = len(taps) // 2, np.empty(plane.shape, np.float32)
+    rows, columns = _mirrored(plane.shape[0], reach, reach), _mirrored(plane.shape[1], 3, 3)
+    _correlate(np.ascontiguousarray(plane, np.float32), _widened(taps, 7), rows, columns, out)
     return out
 
 
+def _halve(plane: Plane, taps: Floats) -> Floats:
+    """Correlate with an even filter of up to 13 taps a side, at the even rows and columns only."""
+    reach = len(taps) // 2
+    rows, columns = _mirrored(plane.shape[0], reach, reach), _mirrored(plane.shape[1], 6, 7)
+    quarter = _widened(taps, 13)[: reach + 1, :7].copy()
+    quarter[reach] /= 2  # the middle row is added to itself
+    out = np.empty(((plane.shape[0] + 1) // 2, (plane.shape[1] + 1) // 2), np.float32)
+    _halve_folded(np.ascontiguousarray(plane), quarter, rows, columns, out)
+    return out
+
+
+@lru_cache(maxsize=64)
+def _mirrored(length: int, before: int, after: int) -> Integers:
+    return np.pad(np.arange(length), (before, after), "reflect")
+
+
+def _widened(taps: Floats, width: int) -> Floats:
+    wide, margin = np.zeros((len(taps), width), np.float32), (width - len(taps)) // 2
+    wide[:, margin : width - margin] = taps
+    return wide
+
+
 @kernel
-def _correlate_rows_of_7(padded: Floats, taps: Floats, out: Floats) -> None:
-    for row in range(out.shape[0]):
-        target = out[row]
-        for k in range(len(taps)):
-            line, weights = padded[row + k], taps[k]
-            a, b, c, d = weights[0], weights[1], weights[2], weights[3]
-            e, f, g = weights[4], weights[5], weights[6]
-            for x in range(len(target)):
+def _correlate(plane: Floats, taps: Floats, rows: Integers, columns: Integers, out: Floats) -> None:
+    """Each row is mirrored once, and added to every output row that reads it."""
+    height, width = out.shape
+    line = np.empty(width + 6, np.float32)
+    for y in range(len(rows)):
+        source = plane[rows[y]]
+        for x in range(width):
+            line[x + 3] = source[x]
+        for x in range(3):
+            line[x], line[width + 3 + x] = source[columns[x]], source[columns[width + 3 + x]]
+        if y < height:
+            out[y] = 0
+        for k in range(max(0, y - height + 1), min(len(taps), y + 1)):
+            a, b, c, d, e, f, g = taps[k]
+            target = out[y - k]
+            for x in range(width):
                 left = a * line[x] + b * line[x + 1] + c * line[x + 2] + d * line[x + 3]
                 target[x] += left + e * line[x + 4] + f * line[x + 5] + g * line[x + 6]
 
 
-def _halve(plane: Floats, taps: Floats) -> Floats:
-    """Correlate with an even filter of 4n + 1 taps a side, at the even rows and columns only."""
-    reach = len(taps) // 2
-    rows = np.pad(np.arange(plane.shape[0]), reach, "reflect")
-    columns = np.pad(np.arange(plane.shape[1]), (reach, reach + 1), "reflect")
-    out = np.zeros(((plane.shape[0] + 1) // 2, (plane.shape[1] + 1) // 2), np.float32)
-    _halve_folded(np.ascontiguousarray(plane, np.float32), taps, rows, columns, out)
-    return out
-
-
 @kernel
-def _halve_folded(plane: Floats, taps: Floats, rows: Integers, columns: Integers, out: Floats) -> None:
-    """Samples that share a tap are added first, and split by parity so that every loop runs in unit steps."""
-    reach, width = len(taps) // 2, out.shape[1]
-    phases = np.empty((2, width + reach), np.float32)
-    for row in range(out.shape[0]):
-        target = out[row]
+def _halve_folded(plane: Plane, quarter: Floats, rows: Integers, columns: Integers, out: Floats) -> None:
+    """Samples that share a tap are added first, and split by parity so that the loop runs in unit steps."""
+    reach, width = len(quarter) - 1, out.shape[1]
+    phases = np.empty((2, width + 6), np.float32)
+    even, odd = phases[0], phases[1]
+    for y in range(len(out)):
+        target = out[y]
+        target[:] = 0
         for k in range(reach + 1):
-            _fold(plane[rows[2 * row + k]], plane[rows[2 * row + 2 * reach - k]], columns, phases)
-            for j in range(reach + 1):
-                # The middle row and column are added to themselves.
-                tap = np.float32(taps[k, j] * (0.5 if k == reach else 1.0) * (0.5 if j == reach else 1.0))
-                left, right = phases[j % 2, j // 2 :], phases[j % 2, (2 * reach - j) // 2 :]
-                for x in range(width):
-                    target[x] += tap * (left[x] + right[x])
+            _fold(plane[rows[2 * y + k]], plane[rows[2 * y + 2 * reach - k]], columns, phases)
+            a, b, c, d, e, f, g = quarter[k]
+            for x in range(width):
+                outer = a * (even[x] + even[x + 6]) + b * (odd[x] + odd[x + 5])
+                middle = c * (even[x + 1] + even[x + 5]) + d * (odd[x + 1] + odd[x + 4])
+                inner = e * (even[x + 2] + even[x + 4]) + f * (odd[x + 2] + odd[x + 3])
+                target[x] += outer + middle + inner + g * even[x + 3]
 
 
 @kernel
-def _fold(upper: Floats, lower: Floats, columns: Integers, phases: Floats) -> None:
-    reach, pairs = (len(columns) - len(upper)) // 2, len(upper) // 2
-    even, odd = phases[0, reach // 2 :], phases[1, reach // 2 :]
+def _fold(upper: Plane, lower: Plane, columns: Integers, phases: Floats) -> None:
+    pairs = len(upper) // 2
+    even, odd = phases[0, 3:], phases[1, 3:]
     for x in range(pairs):
-        even[x] = upper[2 * x] + lower[2 * x]
-        odd[x] = upper[2 * x + 1] + lower[2 * x + 1]
-    for first, last in ((0, reach), (reach + 2 * pairs, 2 * phases.shape[1])):
+        even[x] = np.float32(upper[2 * x]) + np.float32(lower[2 * x])
+        odd[x] = np.float32(upper[2 * x + 1]) + np.float32(lower[2 * x + 1])
+    for first, last in ((0, 6), (6 + 2 * pairs, 2 * phases.shape[1])):
         for x in range(first, last):
-            phases[x % 2, x // 2] = upper[columns[x]] + lower[columns[x]]
+            phases[x % 2, x // 2] = np.float32(upper[columns[x]]) + np.float32(lower[columns[x]])

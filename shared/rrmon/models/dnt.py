@@ -58,7 +58,7 @@ class Dnt(SummaryModel):
         return dict(zip(_UNITS, np.transpose(rows), strict=True))
 
     def compare(self, reference: Values, delivered: Values) -> Values:
-        terms = {}
+        terms: Values = {}
         for name, unit in _UNITS.items():
             differences = np.abs(reference[name] - delivered[name]).reshape(-1, _LEVELS, len(_FILTERS))
             by_level = np.log1p(differences.mean(axis=2) / unit)

@@ -8,11 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rrmon.dsp.arrays import Floats, Integers
-from rrmon.dsp.entropy import block_entropies
-from rrmon.dsp.foveation import BANDS, annular_bands, sensitivities
+from rrmon.dsp.foveation import BANDS, BLOCK, band_entropies, sensitivities
 from rrmon.dsp.viewports import VIEWPORTS, viewports
 from rrmon.errors import UsageError
-from rrmon.models.parameters import is_number, limit_values, number, one_of, refuse_unknown
+from rrmon.models.parameters import is_number, limit_values, number, one_of, refuse_unknown, require_maps
 from rrmon.models.protocol import Batch, Index
 from rrmon.video.frame import Frame
 from rrmon.wire.chunk import Values
@@ -20,13 +19,9 @@ from rrmon.wire.header import Grid, Track, Trait
 
 MAX_GAZE_POINTS = 20_000
 
-_BLOCK = 4
 _GAZE = Track("gaze", 3, 2, 1 / 1024)
 _LARGEST_VIEWPORT = 1024
 _CELLS_ACROSS = {"flat": 16, "equirectangular": 5}
-_NATS = math.log(2) / 2
-# block_entropies adds noise of variance 0.1. Amplifying a band by this makes that the paper's σ_w = 0.1.
-_GAIN = math.sqrt(0.1) / 0.1
 
 
 class _Layout(NamedTuple):
@@ -40,7 +35,7 @@ class _Layout(NamedTuple):
 
     @property
     def blocks(self) -> tuple[int, int]:
-        return self.height // _BLOCK, self.width // _BLOCK
+        return self.height // BLOCK, self.width // BLOCK
 
     def cell_sums(self, by_block: Floats) -> Floats:
         for axis, cells in enumerate((self.cell_rows, self.cell_columns)):
@@ -51,7 +46,7 @@ class _Layout(NamedTuple):
 @lru_cache(maxsize=2)
 def _weights(layout: _Layout, x: float, y: float) -> Floats:
     """Bands × cell rows × cell columns."""
-    down, across = ((np.arange(count, dtype=np.float32) + 0.5) * _BLOCK for count in layout.blocks)
+    down, across = ((np.arange(count, dtype=np.float32) + 0.5) * BLOCK for count in layout.blocks)
     distances = np.hypot(down[:, None] - y * layout.height, across - x * layout.width)
     return np.array([*map(layout.cell_sums, sensitivities(distances, layout.width, layout.field_of_view))])
 
@@ -95,25 +90,19 @@ class Fed:
             "gaze": gaze,
         }
         self._views = 1 if projection == "flat" else VIEWPORTS
-        side = min(_LARGEST_VIEWPORT, max(8 * _BLOCK, round(grid.width * fov / 360)))
+        side = min(_LARGEST_VIEWPORT, max(8 * BLOCK, round(grid.width * fov / 360)))
         size = (grid.height, grid.width) if projection == "flat" else (side, side)
-        cell = _BLOCK if form == "full" else max(_BLOCK, max(size) // _CELLS_ACROSS[projection])
+        cell = BLOCK if form == "full" else max(BLOCK, max(size) // _CELLS_ACROSS[projection])
         self._layout = _Layout(*size, max(1, size[0] // cell), max(1, size[1] // cell), fov)
         self._shape = self._views, BANDS, self._layout.cell_rows, self._layout.cell_columns
         limit_values(math.prod(self._shape), "use the reduced form")
         self.tracks = (_GAZE, Track("entropies", 3, math.prod(self._shape), 1 / 32, Trait.DITHERED))
 
     def take(self, frame: Frame) -> Floats:
-        layout, plane = self._layout, frame.reduced(0) * np.float32(_GAIN)
+        layout, plane = self._layout, frame.reduced(0)
         views = [plane] if self._views == 1 else viewports(plane, layout.width, layout.field_of_view)
-        sums = [
-            layout.cell_sums(block_entropies(band[None], _BLOCK)[0].reshape(layout.blocks))
-            for view in views
-            for band in annular_bands(view)
-        ]
-        return np.asarray(
-            np.array(sums) * _NATS / layout.cell_sums(np.ones(layout.blocks)), np.float32
-        ).ravel()
+        sums = [layout.cell_sums(entropies) for view in views for entropies in band_entropies(view)]
+        return np.asarray(np.array(sums) / layout.cell_sums(np.ones(layout.blocks)), np.float32).ravel()
 
     def describe(self, batch: Batch[Floats]) -> Values:
         return {"entropies": np.array(batch.frames), _GAZE.name: self._gaze_at(batch.times_ms)}
@@ -125,13 +114,14 @@ class Fed:
 
     def _weighted(self, reference: Values, delivered: Values) -> Floats:
         """Pairs × bands × cell rows × cell columns, averaged over the views."""
-        differences: Floats = np.abs(reference["entropies"] - delivered["entropies"])
-        differences = differences.reshape(-1, *self._shape).mean(axis=1)
+        by_view = np.abs(reference["entropies"] - delivered["entropies"]).reshape(-1, *self._shape)
+        differences: Floats = by_view.mean(axis=1)
         for pair, gaze in zip(differences, reference[_GAZE.name], strict=True):
             pair *= _weights(self._layout, *gaze.clip(0, 1).tolist()) if np.isfinite(gaze).all() else np.nan
         return differences
 
     def compare(self, reference: Values, delivered: Values) -> Values:
+        require_maps("entropies", reference, delivered)
         by_band = self._weighted(reference, delivered).sum(axis=(2, 3))
         return {f"band_{band + 1}": by_band[:, band] for band in range(BANDS)}
 

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from rrmon.errors import UsageError
+from rrmon.wire.chunk import Values
 from rrmon.wire.header import Grid
 
 MAX_VALUES_A_FRAME = 1 << 23
@@ -50,3 +51,11 @@ def require_side(grid: Grid, least: int, instead: str) -> None:
 def limit_values(count: int, fix: str) -> None:
     if count > MAX_VALUES_A_FRAME:
         raise UsageError(f"that is {count} numbers a frame, past the limit of {MAX_VALUES_A_FRAME}; {fix}")
+
+
+def require_maps(name: str, reference: Values, delivered: Values) -> None:
+    """For a model with no single mode, whose stream may have been cut after it was extracted."""
+    if name not in reference or name not in delivered:
+        raise UsageError(
+            "the model has no single mode: it needs mode blocks, and a budget that holds its maps"
+        )

@@ -10,7 +10,8 @@ import numpy as np
 from scipy import ndimage
 
 from rrmon.dsp.arrays import Floats, Integers
-from rrmon.models.parameters import limit_values, number, one_of, refuse_unknown, whole_number
+from rrmon.models.luma import full_luma
+from rrmon.models.parameters import limit_values, number, one_of, refuse_unknown, require_maps, whole_number
 from rrmon.models.protocol import Batch, Index
 from rrmon.video.frame import Frame
 from rrmon.wire.chunk import Values
@@ -71,7 +72,7 @@ class Sampled(ABC):
         return rows.ravel(), columns.ravel()
 
     def take(self, frame: Frame) -> Floats:
-        plane = frame.reduced(0)
+        plane = full_luma(frame)
         if self._sends_plane:
             return plane.ravel()
         return np.lib.stride_tricks.sliding_window_view(plane, (self.window,) * 2)[self._places].ravel()
@@ -79,8 +80,12 @@ class Sampled(ABC):
     def describe(self, batch: Batch[Floats]) -> Values:
         return {"samples": np.array(batch.frames)}
 
+    def compare(self, reference: Values, delivered: Values) -> Values:
+        require_maps("samples", reference, delivered)
+        return self._terms(reference["samples"], delivered["samples"])
+
     @abstractmethod
-    def compare(self, reference: Values, delivered: Values) -> Values: ...
+    def _terms(self, reference: Floats, delivered: Floats) -> Values: ...
 
     def difference_map(self, reference: Values, delivered: Values) -> None:
         return None
@@ -91,8 +96,8 @@ class SampledPsnr(Sampled):
 
     window, default_places = 1, 4096
 
-    def compare(self, reference: Values, delivered: Values) -> Values:
-        return {"mse": np.square(reference["samples"] - delivered["samples"]).mean(axis=1)}
+    def _terms(self, reference: Floats, delivered: Floats) -> Values:
+        return {"mse": np.square(reference - delivered).mean(axis=1)}
 
     def pool(self, terms: Mapping[str, float]) -> Index:
         if "mse" not in terms:
@@ -106,13 +111,13 @@ class SampledSsim(Sampled):
 
     window, default_places = len(_GAUSSIAN), 256
 
-    def compare(self, reference: Values, delivered: Values) -> Values:
-        pairs = zip(reference["samples"], delivered["samples"], strict=True)
+    def _terms(self, reference: Floats, delivered: Floats) -> Values:
+        pairs = zip(reference, delivered, strict=True)
         return {"ssim": np.array([_ssim(self._window_means, *pair) for pair in pairs])}
 
     def _window_means(self, samples: Floats) -> Floats:
         if not self._sends_plane:
-            return samples.reshape(self._count, -1) @ np.outer(_GAUSSIAN, _GAUSSIAN).ravel()
+            return np.asarray(samples.reshape(self._count, -1) @ np.outer(_GAUSSIAN, _GAUSSIAN).ravel())
         plane, reach = samples.reshape(self._shape), self.window // 2
         for axis in (0, 1):
             plane = ndimage.correlate1d(plane, _GAUSSIAN, axis)

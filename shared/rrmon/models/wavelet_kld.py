@@ -6,7 +6,8 @@ from collections.abc import Mapping
 import numpy as np
 
 from rrmon.dsp import ggd, steerable
-from rrmon.dsp.arrays import Floats
+from rrmon.dsp.arrays import Floats, Integers
+from rrmon.dsp.jit import kernel
 from rrmon.models.protocol import Index
 from rrmon.models.summary import SummaryModel
 from rrmon.video.frame import Frame
@@ -26,6 +27,7 @@ _LEAST_LOG_SCALE, _LEAST_LOG_SHAPE = -7, -3.5
 _EDGES = 2.0 ** np.arange(-2, 11.5, 0.5)
 _EMPTY_BIN = 1e-3
 _UNIT = 0.1
+_FLOAT32_BIAS = 127
 
 
 def _masses(scale: Floats, shape: Floats) -> Floats:
@@ -38,16 +40,21 @@ def _in_range(track: Track, values: Floats) -> Floats:
 
 def _measure(band: Floats) -> tuple[float, float, Floats]:
     """The mean magnitude, the mean square, and the share of coefficients in each bin."""
-    magnitudes = np.abs(band).ravel()
-    squares = magnitudes * magnitudes
-    # The edges are half an octave apart, so the exponent of a float32 square names its bin.
-    first = 127 + 2 * int(math.log2(_EDGES[0])) - 1
-    bins = ((squares.view(np.int32) >> 23) - first).clip(0, len(_EDGES))
-    return (
-        float(magnitudes.mean()),
-        float(squares.mean()),
-        np.bincount(bins, minlength=len(_EDGES) + 1) / len(bins),
-    )
+    magnitudes = np.abs(band, out=band).ravel()
+    mean = float(magnitudes.mean())
+    squares = np.square(magnitudes, out=magnitudes)
+    # The edges are half an octave apart, so the exponent of a square names its bin.
+    starts = [0, *(_FLOAT32_BIAS + np.rint(2 * np.log2(_EDGES)).astype(int))]
+    counts = np.add.reduceat(_count_exponents(squares.view(np.uint32)).sum(axis=0), starts)
+    return mean, float(squares.mean()), counts / len(squares)
+
+
+@kernel
+def _count_exponents(bits: Integers) -> Integers:
+    counts = np.zeros((4, 256), np.int64)  # four tallies, so that a run of equal exponents does not stall
+    for n in range(len(bits)):
+        counts[n & 3, bits[n] >> 23 & 255] += 1
+    return counts
 
 
 class WaveletKld(SummaryModel):

@@ -85,8 +85,9 @@ def _file(row: Row, column: str, folder: Path) -> Path:
         raise InputError(f"the {column} cell is empty")
     retyped = name.replace("\\", "/").replace("\N{NO-BREAK SPACE}", " ")
     for spelling in (name, unicodedata.normalize("NFC", retyped), unicodedata.normalize("NFD", retyped)):
-        if os.path.isfile(folder / spelling):  # noqa: PTH113 (Path.is_file raises on a name that is too long)
-            return (folder / spelling).absolute()
+        path = folder / os.fsdecode(spelling.encode(errors="replace"))  # UTF-8, even under an ASCII locale
+        if os.path.isfile(path):  # noqa: PTH113 (Path.is_file raises on a name that is too long)
+            return path.absolute()
     raise InputError(f"no {column} file {name[:200]!r}")
 
 

@@ -59,6 +59,8 @@ def read_table(path: Path, required: tuple[str, ...], encoding: str | None = Non
         ]
     except csv.Error as error:
         raise InputError(f"{path}: {error}; look for a quotation mark that is never closed") from None
+    if rows and text.count('"') % 2 and any("\n" in cell for cell in rows[-1].cells.values()):
+        raise InputError(f"{path}: a quotation mark on line {rows[-1].line} is never closed")
     return Table(rows, guessed)
 
 

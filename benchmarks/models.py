@@ -1,0 +1,141 @@
+"""The tables of docs/models.md: each model's rate, CPU time and agreement with the LIVE scores.
+
+Usage: python -m benchmarks.models CLIPS MANIFEST WORK [--save]
+
+Every measurement is kept in WORK; delete its file to take it again. --save updates `rrmon models`.
+"""
+
+import argparse
+import json
+from collections.abc import Callable
+from importlib.resources import files
+from pathlib import Path
+
+import numpy as np
+from scipy import optimize, stats
+from threadpoolctl import threadpool_limits
+
+from benchmarks.models_cost import cost, make_montage, st_rred_speed
+from rrmon.extraction.options import Options
+from rrmon.models.registry import MODELS
+from rrmon.ratings.evaluation import evaluate
+from rrmon.ratings.manifest import read_manifest
+from rrmon.ratings.measure import Measured, Method, measure
+from rrmon.ratings.training import calibrate
+
+PAPERS = {
+    "speed-vqa": "0.774 on LIVE video",
+    "speed-iqa": "0.943",
+    "ms-speed-iqa": "0.955",
+    "speed-iqa-o3": "0.940",
+    "st-rred": "0.805 on LIVE video",
+    "rred": "0.943",
+    "sampled-psnr": "0.874",
+    "sampled-ssim": "0.911",
+    "wavelet-kld": '"competitive" with PSNR',
+    "dnt": '"matching" PSNR',
+    "fed": "0.895 on foveated video",
+    "vstr": "0.524 on its own videos; 0.75 fitted",
+    "bliinds2": "0.91",
+}
+NEED_MOTION = ("speed-vqa", "st-rred", "vstr")
+SAMPLINGS = {
+    "full": {"rate": 1},
+    "11-grid": {"rate": 11**-2},
+    "random 1%": {"sampling": "random", "rate": 0.01},
+}
+
+
+def agreement(manifest: Path, model: str, parameters: dict) -> dict:
+    options = Options(model, parameters=parameters)
+    measured = measure(
+        read_manifest(manifest, needs_reference=MODELS[model].needs_reference), Method(options), 1
+    )
+    if measured.skipped:
+        raise SystemExit(f"{model}: {measured.skipped[0]}")
+    whole = evaluate(measured)
+    found = {
+        "srocc": whole.overall.srocc,
+        "parts": {k: part.srocc for k, part in whole.by_distortion.items()},
+    }
+    if measured.results[0].single_number not in (None, measured.results[0].score):
+        found["single"] = evaluate(measured, "single_number").overall.srocc
+    # A model that was fitted to these scores is judged on contents left out.
+    if model == "bliinds2":
+        found["left_out"] = calibrate(measured, options, "gaussian", 1000)[0].fitted_on["srocc"]
+    if model == "dnt":
+        found["left_out"], found["weights"] = refit_dnt(measured)
+    return found
+
+
+def refit_dnt(measured: Measured) -> tuple[float, dict]:
+    terms = np.array([list(result.terms.values()) for result in measured.results])
+    ratings, contents = (
+        np.array([getattr(row, key) for row in measured.ratings]) for key in ("score", "content")
+    )
+
+    def weights(rows):
+        return optimize.nnls(terms[rows] - terms[rows].mean(axis=0), ratings[rows] - ratings[rows].mean())[0]
+
+    predicted = [row @ weights(contents != content) for row, content in zip(terms, contents, strict=True)]
+    named = dict(zip(measured.results[0].terms, weights(slice(None)).round(1).tolist(), strict=True))
+    return float(stats.spearmanr(predicted, ratings).statistic), named
+
+
+def table(*rows) -> None:
+    def cell(value) -> str:
+        return "-" if value is None else f"{value:.3f}" if isinstance(value, float) else str(value)
+
+    for row in (rows[0], ["---"] * len(rows[0]), *rows[1:]):
+        print("| " + " | ".join(map(cell, row)) + " |")
+    print()
+
+
+def print_tables(summary: dict, live: dict) -> None:
+    rows = []
+    for name, row in summary.items():
+        costs = row.get("kbps"), row.get("single_kbps"), str(row["cpu"])
+        rows.append([f"`{name}`", MODELS[name].purpose, *costs, row.get("srocc"), PAPERS[name]])
+    table(["Model", "For", "kbit/s", "In `single`", "CPU", "SROCC here", "In the paper"], *rows)
+    rows = [[f"`{name}`", *found["parts"].values(), found.get("single")] for name, found in live.items()]
+    table(["Model", *live["dnt"]["parts"], "All, in `single`"], *rows)
+
+
+def main(clips: Path, manifest: Path, work: Path, save: bool) -> None:
+    def kept(name: str, measurement: Callable[..., dict], *arguments) -> dict:
+        path = work / f"{name}.json"
+        if not path.exists():
+            path.write_text(json.dumps(measurement(*arguments)))
+        return json.loads(path.read_text())
+
+    work.mkdir(parents=True, exist_ok=True)
+    montage = make_montage(clips, work)
+    live = {
+        name: kept(f"live {name}", agreement, manifest, name, {})
+        for name in MODELS
+        if name not in NEED_MOTION
+    }
+    summary = {name: kept(f"cost {name}", cost, montage, name, {}) for name in MODELS}
+    for name, found in live.items():
+        summary[name]["srocc"] = round(found.get("left_out", found["srocc"]), 3)
+    print_tables(summary, live)
+    sampled = {
+        name: [kept(f"live {name} {how}", agreement, manifest, name, SAMPLINGS[how]) for how in SAMPLINGS]
+        for name in ("sampled-psnr", "sampled-ssim")
+    }
+    table(["Model", *SAMPLINGS], *([f"`{n}`", *(one["srocc"] for one in row)] for n, row in sampled.items()))
+    print("fed, full form:", kept("cost fed full", cost, montage, "fed", {"form": "full"}))
+    ours, theirs = kept("cost st-rred baseline", st_rred_speed, montage, work).values()
+    print(f"st-rred: {ours:.1f} ms a frame, scikit-video {theirs:.0f} ms: {theirs / ours:.0f} times as fast")
+    print(f"dnt: {live['dnt']['srocc']:.3f} as shipped; refitted weights {live['dnt']['weights']}")
+    if save:
+        Path(str(files("rrmon.models") / "measured.json")).write_text(json.dumps(summary, indent=1) + "\n")
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    for argument in ("clips", "manifest", "work"):
+        parser.add_argument(argument, type=Path)
+    parser.add_argument("--save", action="store_true")
+    with threadpool_limits(1):
+        main(**vars(parser.parse_args()))
