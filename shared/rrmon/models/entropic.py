@@ -63,7 +63,7 @@ class EntropicModel(ABC):
             self._maps(np.stack(planes[first : first + stride + temporal]), min(stride, count - first))
             for first in range(0, count, stride)
         ]
-        maps = {kind: np.concatenate([part[kind] for part in parts]) for kind in self._kinds}
+        maps: Values = {kind: np.concatenate([part[kind] for part in parts]) for kind in self._kinds}
         return maps | {f"{kind}_mean": values.mean(axis=1, keepdims=True) for kind, values in maps.items()}
 
     def _maps(self, planes: Floats, count: int) -> Values:

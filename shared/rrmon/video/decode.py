@@ -34,7 +34,7 @@ class Decoder:
         self._name, self._limits, self._timeline = name, options.limits, timeline
         self._codec, self._deinterlacer = GuardedCodec(stream, options), Deinterlacer()
         self._tick_s, self._period_s = float(stream.time_base or 0), 1 / frame_rate(stream)
-        self._spliced = bool(stream.container.format.flags & Flags.ts_discont.value)
+        self._spliced = Flags.ts_discont in Flags(stream.container.format.flags)
         self._first_aspect = float(stream.sample_aspect_ratio or 0)
         self._layout: object = None
         self._reader: PlaneReader | None = None

@@ -35,7 +35,7 @@ class Ending:
     def is_early(self) -> bool:
         if self._unreadable:
             return True
-        stream, size = self._stream, self._container.size
+        stream, size = self._stream, self._container.size or 0
         match self._container.format.name.split(",")[0]:
             case "mpegts":
                 return size > 0 and all(size % packet for packet in _TS_PACKET_SIZES)

@@ -67,11 +67,11 @@ class PlaneReader:
         if self._turned or planes[0].line_size < 0:
             return np.ascontiguousarray(self._visible(planes[0])), chroma
         shape = frame.height, planes[0].line_size // self._dtype.itemsize
-        return np.ndarray(shape, self._dtype, planes[0]), chroma
+        return np.ndarray(shape, self._dtype, memoryview(planes[0])), chroma
 
     def _visible(self, plane: VideoPlane) -> Plane:
         strides = abs(plane.line_size), self._dtype.itemsize
-        rows: Plane = np.ndarray((plane.height, plane.width), self._dtype, plane, 0, strides)
+        rows: Plane = np.ndarray((plane.height, plane.width), self._dtype, memoryview(plane), 0, strides)
         if plane.line_size < 0:
             rows = rows[::-1]
         return self._upright(rows) if self._turned else rows
