@@ -78,7 +78,7 @@ def _fail_if_final(error: RrmonError) -> None:
 
 
 class PulledLink(Link):
-    """Each delivery fetches what the copy lacks for it. At the live edge they take turns."""
+    """Each delivery fetches what the copy lacks for it. For its newest chunks they take turns."""
 
     def __init__(self, lease: Lease, copy: Resource, join_after: int = -1) -> None:
         self._origin = Origin(copy.spec["sender"], copy.spec["reference"], copy.spec["budget_kbps"])
@@ -132,7 +132,7 @@ class PulledLink(Link):
     def _pull(self, client: SenderClient, wait: float) -> bool:
         store, origin = self._lease.store, self._origin
         copy = store.read(self._catch_up)
-        at_edge = copy.live and self._have >= copy.last_chunk
+        at_edge = self._have >= copy.last_chunk
         if self._ended or (at_edge and not store.write(_take_turn, copy.key, self._lease.key)):
             return False
         after = self._have

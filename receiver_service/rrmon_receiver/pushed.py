@@ -7,7 +7,7 @@ from typing import Annotated
 from fastapi import APIRouter, Header, Request
 from sqlalchemy import Connection
 
-from rrmon.client.models import FEATURES_TYPE, STREAM_HEADER, Receipt
+from rrmon.client.models import STREAM_HEADER, Receipt
 from rrmon.service import ingest, lifecycle
 from rrmon.service.context import Service
 from rrmon.service.routes.collection import NewId
@@ -17,6 +17,7 @@ from rrmon.service.store import resources
 from rrmon.service.store.resources import Intake, Kind, Resource
 from rrmon.service.web.body import Body
 from rrmon.service.web.problems import documented
+from rrmon.wire.records import MEDIA_TYPE
 
 StreamName = Annotated[
     str | None,
@@ -36,7 +37,7 @@ def pushed_routes(service: Service[Settings]) -> APIRouter:
     @router.post(
         "/{id}/features",
         responses=documented(400, 404, 408, 409, 413, 507),
-        openapi_extra=binary_body(FEATURES_TYPE),
+        openapi_extra=binary_body(MEDIA_TYPE),
     )
     async def push_features(id: NewId, request: Request, stream: StreamName = None) -> Receipt:
         """A whole feature file, or its header and some chunks. Chunks may come again, and in any order."""

@@ -8,7 +8,7 @@ from typing import Annotated
 from fastapi import APIRouter, Query, Request, Response
 from sqlalchemy import Connection
 
-from rrmon.client.models import FEATURES_TYPE, Edge
+from rrmon.client.models import Edge
 from rrmon.errors import FormatError, InputError
 from rrmon.scoring.result import Result
 from rrmon.service import ingest, lifecycle
@@ -22,6 +22,7 @@ from rrmon.service.store import resources
 from rrmon.service.store.resources import Intake, Kind, Resource
 from rrmon.service.web.body import Body
 from rrmon.service.web.problems import documented
+from rrmon.wire.records import MEDIA_TYPE
 
 EdgeName = Annotated[str | None, Query(pattern=ID_PATTERN, description="Keep the scores under this id")]
 
@@ -36,7 +37,7 @@ def edge_routes(references: Collection) -> list[APIRouter]:
         "/{id}/scores",
         response_model=Result,
         responses=documented(400, 404, 408, 409, 413, 429, 507) | stored,
-        openapi_extra=binary_body(FEATURES_TYPE),
+        openapi_extra=binary_body(MEDIA_TYPE),
     )
     async def score(id: KnownId, request: Request, edge: EdgeName = None, align: bool = True) -> object:
         """A delivered video's feature file in, the result out.

@@ -6,6 +6,7 @@ from typing import Any
 from fastapi import APIRouter
 
 from rrmon.client.models import Reference
+from rrmon.limits import LONGEST_SIDE, Limits
 from rrmon.models.registry import DEFAULT_VIDEO_MODEL
 from rrmon.service.context import Service
 from rrmon.service.routes.collection import Collection, shown_url
@@ -18,10 +19,11 @@ from rrmon_sender.edges import edge_routes
 from rrmon_sender.settings import SenderSettings
 from rrmon_sender.specs import ReferenceQuery, ReferenceRequest, check
 
+_ANY_SIZE = Limits(max_pixels=LONGEST_SIDE**2)  # a limit that is lowered must not hide old references
+
 
 def routes(service: Service[SenderSettings]) -> list[APIRouter]:
-    fields = partial(_fields, service.settings)
-    references = Collection(service, Kind.REFERENCE, "/v1/references", Reference, fields)
+    references = Collection(service, Kind.REFERENCE, "/v1/references", Reference, _fields)
     return [
         creation_routes(references, ReferenceRequest, ReferenceQuery, partial(check, service.settings)),
         resource_routes(references),
@@ -30,7 +32,7 @@ def routes(service: Service[SenderSettings]) -> list[APIRouter]:
     ]
 
 
-def _fields(settings: SenderSettings, resource: Resource) -> dict[str, Any]:
+def _fields(resource: Resource) -> dict[str, Any]:
     """What was asked for, until the header tells what it came to."""
     made: dict[str, Any] = {
         "model": DEFAULT_VIDEO_MODEL,
@@ -38,7 +40,7 @@ def _fields(settings: SenderSettings, resource: Resource) -> dict[str, Any]:
         "parameters": {},
         "budget_kbps": None,
     }
-    told = vars(decode_header(resource.header, settings.limits)) if resource.header else resource.spec
+    told = vars(decode_header(resource.header, _ANY_SIZE)) if resource.header else resource.spec
     return {name: told.get(name, default) for name, default in made.items()} | {
         "source": shown_url(resource, "source"),
         "publish_to": shown_url(resource, "publish_to"),

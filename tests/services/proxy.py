@@ -1,9 +1,12 @@
 """An HTTP proxy in front of one service, which can be made to misbehave."""
 
+import math
 import threading
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import httpx
+
+from rrmon.wire.records import MEDIA_TYPE, read_records
 
 
 class Proxy:
@@ -12,6 +15,8 @@ class Proxy:
     def __init__(self, target):
         self.faults = []
         self.down = False
+        self.last_chunk = math.inf
+        """Later chunks of features are held back."""
         self.requests = []
         self.bytes_out = 0
         self._closing = threading.Event()
@@ -57,13 +62,16 @@ class Proxy:
             self._answer(handler, response, fault)
 
     def _answer(self, handler, response, fault):
+        content = response.content
+        if response.headers.get("Content-Type") == MEDIA_TYPE:
+            content = b"".join(r.data for r in read_records([content]) if r.number <= self.last_chunk)
         handler.send_response(response.status_code)
         for name, value in response.headers.items():
             if name.startswith("rrmon") or name == "content-type":
                 handler.send_header(name, value)
-        handler.send_header("Content-Length", str(len(response.content)))
+        handler.send_header("Content-Length", str(len(content)))
         handler.end_headers()
-        share = len(response.content) // 2 if fault in ("cut", "stall") else None
-        self.bytes_out += handler.wfile.write(response.content[:share])
+        share = len(content) // 2 if fault in ("cut", "stall") else None
+        self.bytes_out += handler.wfile.write(content[:share])
         if fault == "stall":
             self._closing.wait(15)

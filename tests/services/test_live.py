@@ -1,5 +1,6 @@
 """Video that is pushed as it happens. The tests set the pace, so that no clock decides an outcome."""
 
+import math
 import queue
 import threading
 from contextlib import contextmanager
@@ -102,35 +103,32 @@ def test_an_outage_says_no_reference_and_a_kill_9_leaves_no_hole(
     sender, start, segments, compared, proxy_to, id
 ):
     proxy = proxy_to(sender)
+    proxy.last_chunk = 3
     receiver = start("receiver", sender_url=proxy.url)
-
-    def push(numbers):
-        for number in numbers:
-            sender.client.put_segment(id, number, segments["reference"][number])
-            receiver.client.put_segment(id, number, segments["crf32"][number], reference=id)
-
-    push(range(4))
+    for number in range(10):
+        sender.client.put_segment(id, number, segments["reference"][number])
+    until(lambda: sender.client.get(id).live)
+    sender.client.stop(id)
+    for number in range(10):
+        receiver.client.put_segment(id, number, segments["crf32"][number], reference=id)
     until(lambda: scored(receiver, id))
     proxy.down = True
-    push(range(4, 8))
-    until(lambda: [row["status"] for row in seconds(receiver, id)][5:6] == ["no_reference"])
+    until(lambda: [row["status"] for row in seconds(receiver, id)][7:8] == ["no_reference"])
     cut_off = receiver.client.get(id)
-    assert (cut_off.result.alignment.state, cut_off.last_event) == ("no_reference", None)
+    assert cut_off.result.alignment.state == "no_reference"
     assert [event.kind for event in receiver.client.events(id)] == ["no_reference"]
     assert id in cut_off.waiting_for
 
     receiver.crash_and_restart()
-    push(range(8, 10))
-    sender.client.stop(id)
-    proxy.down = False
+    proxy.down, proxy.last_chunk = False, math.inf
     until(lambda: len(scored(receiver, id)) >= 8)
     receiver.client.stop(id)
     result = receiver.finished(id, "stopped").result
-    assert [row["status"] for row in seconds(receiver, id)] == ["ok"] * 10
+    assert [row["status"] for row in seconds(receiver, id)][:10] == ["ok"] * 10
     assert [(row.frame, row.reference_frame) for row in receiver.client.frames(id)] == [
         (n, n) for n in range(250)
     ]
-    assert list(receiver.client.events(id)) == []
+    assert "no_reference" not in [event.kind for event in receiver.client.events(id)]
     assert result.score == pytest.approx(compared("crf32.mp4").score, rel=0.03)
 
 

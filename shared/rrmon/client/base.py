@@ -11,11 +11,12 @@ from urllib.parse import quote
 
 import httpx
 
-from rrmon.client.models import FEATURES_TYPE, FINAL_STATES, STREAM_HEADER, Page, State, Status
+from rrmon.client.models import FINAL_STATES, STREAM_HEADER, Page, State, Status
 from rrmon.errors import InputError, LimitError, ServiceError
 from rrmon.net.http import guarded_client, read_bounded
 from rrmon.net.policy import WEB_SCHEMES, UrlPolicy, origin_of
 from rrmon.net.redact import redact
+from rrmon.wire.records import MEDIA_TYPE
 
 Shown = TypeVar("Shown", bound=Status)
 Item = TypeVar("Item")
@@ -116,7 +117,7 @@ class Client(Generic[Shown]):
         stream: str | None = None,
         patient: bool = False,
     ) -> bytes:
-        headers = _given({"Content-Type": FEATURES_TYPE, STREAM_HEADER: stream})
+        headers = _given({"Content-Type": MEDIA_TYPE, STREAM_HEADER: stream})
         return self._json("POST", path, query, content=features, headers=headers, patient=patient)
 
     def _json(self, method: str, path: str, query: Mapping[str, Any] = {}, **body: Any) -> bytes:

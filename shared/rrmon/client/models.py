@@ -12,7 +12,7 @@ State = Literal["queued", "running", "waiting", "done", "stopped", "failed"]
 FINAL_STATES: tuple[State, ...] = ("done", "stopped", "failed")
 Item = TypeVar("Item")
 
-FEATURES_TYPE = "application/vnd.msgpack"
+
 STREAM_HEADER = "Rrmon-Stream"
 """Tells a feature stream from an earlier one of the same id."""
 JOIN_HEADER = "Rrmon-Join-After"

@@ -17,12 +17,15 @@ LUMA = slice(0, OUTLINE.size + SKETCH.size)
 PROJECTIONS = slice(2, LUMA.stop)
 CHROMA = slice(LUMA.stop, WIDTH)
 
-FLAT_CONTRAST = 2.0
-ALIKE = 0.5
+FLAT_CONTRAST = 1.0
+CLEAR_CONTRAST = 3.5
+"""No compression makes a picture with this much contrast flat."""
+ALIKE = 0.65
 """Two pictures are the same one while they differ by less than this share of their contrast."""
-ALIKE_LEVELS = 3.0
+ALIKE_LEVELS = 6.0
 """Or by less than this many levels of luma, which is what counts where there is little contrast."""
-ALIKE_MEANS = 48.0
+ALIKE_MEANS = 20.0
+"""How far their means may lie apart, on top of twice the contrast."""
 
 
 def prints_of(header: Header, chunk: Chunk) -> Floats:
@@ -56,8 +59,10 @@ def alike(first: Floats, second: Floats) -> Mask:
     if np.isnan(first[:, LUMA]).any() or not has_sketch(second)[~np.isnan(second[:, MEAN])].all():
         outline = slice(CONTRAST, ESSENTIALS.stop)
         squares = np.where(np.isnan(squares), mean_squares(first[:, outline], second[:, outline]), squares)
-    limit = np.maximum(tolerance(first[:, CONTRAST])[:, None], tolerance(second[:, CONTRAST]))
-    differ: Mask = (squares > limit) | (np.abs(first[:, MEAN, None] - second[:, MEAN]) > ALIKE_MEANS)
+    contrast = np.maximum(first[:, CONTRAST, None], second[:, CONTRAST])
+    differ: Mask = squares > tolerance(contrast)
+    differ |= np.abs(first[:, MEAN, None] - second[:, MEAN]) > ALIKE_MEANS + 2 * contrast
+    differ |= is_flat(first)[:, None] & (contrast >= CLEAR_CONTRAST)
     return ~differ
 
 

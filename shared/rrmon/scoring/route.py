@@ -13,12 +13,18 @@ LOST = -2
 SURE = 2 * trellis.SLIP
 """Evidence from which an offset counts as proven by the pictures."""
 
-_SIZE_SHARE = 0.3
+_SIZE_SHARE = 0.1
 """What the size of a difference counts for, beside its change from the frame before."""
 _FLOOR = {LUMA.stop: 0.03, ESSENTIALS.stop: 0.2}
 """By the count of numbers compared: what quantising alone may cause."""
-_WEIGHT = {LUMA.stop: 0.4, ESSENTIALS.stop: 0.15}
-_NEUTRAL = 2.0
+_WEIGHT = {LUMA.stop: 0.7, ESSENTIALS.stop: 0.15}
+_NEUTRAL = 3.0
+_LEEWAY = 2.0
+_DEAD_ZONE = 0.7
+_DZ0 = 0.2
+_HELD_LEVELS = 0.7
+_HOLD_ON = 0.15
+_RATE = 0.5
 
 
 @dataclass(frozen=True)
@@ -116,21 +122,32 @@ def _problem(
     size = (ESSENTIALS if thin else LUMA).stop
     reference = np.ascontiguousarray(cells.prints[:, :size])
     squares = mean_squares(delivered[:, :size], reference)
-    misfits = _SIZE_SHARE * squares + _FLOOR[size]
+    nearest = np.nan_to_num(np.fmin.reduce(squares, axis=1))
+    floors = _FLOOR[size] + _SIZE_SHARE * _LEEWAY * nearest
+    misfits = _SIZE_SHARE * squares + floors[:, None]
     misfits[~alike(delivered, cells.prints)] = np.inf
     elapsed = np.diff(times, prepend=times[0]) * anchor.speed
     steady = _is_steady(elapsed[1:], (cells.ends - cells.starts)[known], period_ms)
+    lost = tolerance(np.nan_to_num(delivered[:, CONTRAST])) + floors
+    delivered = np.ascontiguousarray(delivered[:, :size])
+    motion = np.nan_to_num((np.diff(delivered, axis=0, prepend=delivered[:1]) ** 2).mean(axis=1))
+    noise = anchor.noise or 2 * float(np.sort(floors)[len(floors) // 4])
+    neutral = np.minimum(_NEUTRAL * noise + motion / 4, lost / 2)
+    weight = _WEIGHT[size] * float(min(1, max(np.median(elapsed[1:]), 4) / 33)) ** _RATE
     return trellis.Problem(
-        delivered=np.ascontiguousarray(delivered[:, :size]),
+        delivered=delivered,
         elapsed=elapsed,
         reference=reference,
         starts=cells.starts,
         ends=cells.ends,
         landmarks=known & ~is_flat(cells.prints),
         misfits=misfits,
-        lost=tolerance(np.nan_to_num(delivered[:, CONTRAST])),
-        neutral=_NEUTRAL * (anchor.noise or _guess_noise(misfits, _FLOOR[size])),
-        weight=_WEIGHT[size],
+        lost=lost,
+        neutral=neutral,
+        weight=weight,
+        floors=floors,
+        dead_zones=_DEAD_ZONE * np.sqrt(nearest) + _DZ0,
+        holding=weight * (_HOLD_ON + np.log1p(motion / _HELD_LEVELS**2)),
         period=period_ms,
         pad=0.0 if steady else 1 + period_ms / 25,
         drift=0.05 if steady else 0.003,
@@ -150,21 +167,24 @@ def _is_steady(elapsed: Floats, durations: Floats, period_ms: float) -> bool:
     return bool(len(small) >= 0.9 * len(errors) and abs(small.sum()) < 0.015 * period * len(small) + 2)
 
 
-def _guess_noise(misfits: Floats, floor: float) -> float:
-    best = np.fmin.reduce(misfits, axis=1)
-    best = np.sort(best[np.isfinite(best)])
-    return 3 * float(best[len(best) // 4]) if len(best) else floor
+def _unexplained(shown: Floats, due: Floats, shared: Floats, dead_zones: Floats) -> Floats:
+    """What is left of a delivered change after the best share of the reference's, from their products."""
+    kept = (shared / (due + 1e-9)).clip(0, 1)
+    left: Floats = shown - 2 * kept * shared + kept**2 * due
+    left += ((1 - kept) * np.sqrt(due) - dead_zones).clip(0) ** 2
+    return left
 
 
 def _misfits_along(problem: trellis.Problem, places: Integers) -> Floats:
     """Of the path, between those of the path moved one cell back and one on. NaN where it cannot be had."""
     shifted = (places + np.array([[-1], [0], [1]])).clip(0, len(problem.starts) - 1)
-    errors = problem.delivered - problem.reference[shifted]
-    errors[:, places < 0] = np.nan
-    sizes = _SIZE_SHARE * (errors**2).mean(axis=2) + _FLOOR[errors.shape[2]]
-    changes = np.full(sizes.shape, np.nan)
-    changes[:, 1:] = (np.diff(errors, axis=1) ** 2).mean(axis=2)
-    misfits: Floats = sizes + np.where(np.isnan(changes).any(axis=0), sizes, changes)
+    reference = problem.reference[shifted]
+    reference[:, places < 0] = np.nan
+    size = reference.shape[2]
+    misfits: Floats = _SIZE_SHARE * ((problem.delivered - reference) ** 2).sum(axis=2) / size + problem.floors
+    shown, due = np.diff(problem.delivered, axis=0), np.diff(reference, axis=1)
+    change = _unexplained(*((x * y).sum(axis=-1) / size for x, y in ((shown, shown), (due, due), (shown, due))), problem.dead_zones[1:])
+    misfits[:, 1:] += np.where(np.isnan(change).any(axis=0), misfits[:, 1:], change)
     return misfits
 
 

@@ -20,9 +20,9 @@ COST, LOW, HIGH, HOME, SOURCE, MOVE = range(6)
 SLIP = 1.0
 """The unit of cost: leaving the clock by one frame."""
 ENTRY = 2.0
-_HOLD_ON = 0.02
 _CATCH_UP = 0.5
 _DISTANCE = 0.15
+_BACK = 2.5
 _LOSE = 2.0
 _PHASE = 0.1
 _BEAM = 4.0
@@ -43,10 +43,16 @@ class Problem(NamedTuple):
     """By frame and cell: infinite for another picture, NaN where a fingerprint is missing."""
     lost: Floats
     """The misfit of having no place, by frame."""
-    neutral: float
-    """The misfit where nothing is known."""
+    neutral: Floats
+    """The misfit where nothing is known, by frame."""
     weight: float
     """Cost of a misfit e times as large."""
+    floors: Floats
+    """The part of each frame's misfits that is the same for every cell."""
+    dead_zones: Floats
+    """How much of a change the encoder may have left out, by frame."""
+    holding: Floats
+    """The price of holding, by frame. It is high where the delivered picture moves."""
     period: float
     pad: float
     """By how much a timestamp may be off."""
@@ -60,17 +66,24 @@ class Problem(NamedTuple):
 
 @kernel
 def _picture_cost(problem: Problem, frame: int, cell: int, source: int) -> float:
-    """Compression errors last from frame to frame, so their change says more than their size."""
+    """The misfit, and the delivered change that the reference's change does not explain.
+
+    An encoder may keep any share of a change, so one that fails to show is no evidence against a cell.
+    """
     misfit = problem.misfits[frame, cell]
     if np.isnan(misfit):
-        return problem.weight * float(np.log(min(problem.neutral, problem.lost[frame] / 2)))
+        return problem.weight * float(np.log(problem.neutral[frame]))
     change = misfit
     if source < len(problem.starts) and not np.isnan(problem.misfits[frame - 1, source]):
-        change = 0.0
+        shown = due = shared = 0.0
         for k in range(problem.delivered.shape[1]):
-            now = problem.delivered[frame, k] - problem.reference[cell, k]
-            change += (now - problem.delivered[frame - 1, k] + problem.reference[source, k]) ** 2
-        change /= problem.delivered.shape[1]
+            delivered = problem.delivered[frame, k] - problem.delivered[frame - 1, k]
+            reference = problem.reference[cell, k] - problem.reference[source, k]
+            shown, due, shared = shown + delivered**2, due + reference**2, shared + delivered * reference
+        kept = min(max(shared / (due + 1e-9), 0.0), 1.0)
+        size = problem.delivered.shape[1]
+        missing = max((1 - kept) * np.sqrt(due / size) - problem.dead_zones[frame], 0.0)
+        change = (shown - 2 * kept * shared + kept**2 * due) / size + missing**2
     return problem.weight * float(np.log(misfit + change))
 
 
@@ -132,7 +145,7 @@ def _slip(problem: Problem, paths: Floats, frame: int, source: int, may_hold: bo
     """Offer the small moves off the clock: a hold, the end of one, and a step that ignores the timestamps."""
     home = paths[frame - 1, source, HOME] + problem.elapsed[frame]
     if may_hold and not np.isnan(problem.reference[source, 0]):
-        _land(problem, paths, frame, source, source, HOLD, SLIP if np.isnan(home) else _HOLD_ON)
+        _land(problem, paths, frame, source, source, HOLD, problem.holding[frame] + (SLIP if np.isnan(home) else 0.0))
     if source + 1 < len(problem.starts) and not np.isnan(problem.reference[source + 1, 0]):
         _land(problem, paths, frame, source + 1, source, JUMP, SLIP)
     if not np.isnan(home):
@@ -158,7 +171,8 @@ def _leap(
         ):
             continue
         far = _DISTANCE * np.log(2 + distance) if distance > 0 else 0.0
-        _land(problem, paths, frame, cell, source, move, price + far)
+        back = _BACK if move == JUMP and cell <= source else 0.0
+        _land(problem, paths, frame, cell, source, move, price + far + back)
 
 
 @kernel

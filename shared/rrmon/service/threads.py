@@ -1,5 +1,6 @@
 """Two ways of doing things side by side."""
 
+import logging
 import queue
 import threading
 import time
@@ -7,6 +8,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import Generic, TypeVar
 
+log = logging.getLogger(__name__)
 T = TypeVar("T")
 _JOIN_S = 3.0
 
@@ -20,7 +22,11 @@ def repeating(
 
     def loop() -> None:
         while not done.wait(pause_s):
-            step()
+            try:
+                step()
+            except Exception:
+                log.exception("a background task failed, and will be tried again")
+                done.wait(1)
 
     thread = threading.Thread(target=loop, daemon=True)
     thread.start()

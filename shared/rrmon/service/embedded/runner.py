@@ -83,6 +83,9 @@ class EmbeddedRunner:
             except (StorageError, OSError) as error:
                 log.error("jobs cannot be started: %s", error)
                 time.sleep(1)
+            except Exception:
+                log.exception("jobs cannot be started")
+                time.sleep(1)
 
     def _tick(self) -> None:
         ready = wait([self._bell, *(run.worker.connection for run in self._runs.values())], _TICK_S)

@@ -26,6 +26,8 @@ from rrmon.service.threads import repeating
 log = logging.getLogger(__name__)
 
 STORAGE_RETRY_S = 3.0
+_STOP_GRACE_S = 5.0
+"""For the reference to turn up, when pushed video is stopped before it has."""
 
 
 class Wait(Exception):  # noqa: N818
@@ -42,6 +44,7 @@ class Lease:
         self.settings = settings
         self.key = resource.key
         self.attempt = resource.attempt
+        self._is_feed = resource.intake in lifecycle.FEEDS
         self.spool = spool_of(settings, resource.key)
         self.stop = threading.Event()
         """Set when no more video should be read."""
@@ -67,19 +70,15 @@ class Lease:
 
     def finish(self) -> None:
         """Declare the resource done. The job may go on, to empty its outbox."""
-        with self.writing() as db:
+        with self.writing(waiting_for=None) as db:
             stopped = resources.get(db, self.key).stop_requested
             lifecycle.settle(db, self.key, "stopped" if stopped else "done")
 
     def notice_stop(self) -> None:
-        try:
-            resource = self.current()
-            if resource.stop_requested and resource.intake not in lifecycle.FEEDS:
+        with suppress(StorageError):  # the job meets it at its next write
+            signals = self.store.read(resources.signals, self.key, self.attempt)
+            if signals is None or (signals.stop_requested and not self._is_feed):
                 self.stop.set()
-        except LeaseLostError:
-            self.stop.set()
-        except StorageError:
-            pass  # the job meets it at its next write
 
 
 Job = Callable[[Lease], None]
@@ -134,14 +133,16 @@ def _run(job: Job, lease: Lease, resource: Resource) -> float | None:
 def _wait(lease: Lease, reason: str) -> float:
     """The longer nothing has changed, the less often a job looks again."""
     resource = lease.current()
-    if resource.stop_requested and not resource.is_final:
+    quiet_s = time.time() - resource.updated_at
+    has_time = resource.intake in lifecycle.FEEDS and quiet_s < _STOP_GRACE_S
+    if resource.stop_requested and not (resource.is_final or has_time):
         lease.finish()
         return 0.0
     state = resource.state if resource.is_final else "waiting"
     if (state, reason) != (resource.state, resource.waiting_for):
         lease.update(state=state, waiting_for=reason)
         return 0.2
-    return min(max(0.2, (time.time() - resource.updated_at) / 20), 3.0)
+    return min(max(0.2, quiet_s / 20), 3.0)
 
 
 def _fail(lease: Lease, message: str) -> None:

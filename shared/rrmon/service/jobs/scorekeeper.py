@@ -121,25 +121,28 @@ class Scorekeeper:
 
     def complete(self) -> None:
         """Score the stored chunks to their end and finish the resource, or raise Wait."""
-        progress_at = time.monotonic()
+        own = self._lease.current()
+        linger_until = time.monotonic() + (_LINGER_S if own.state == "running" else 0)
         force = False
         while True:
             own = self._lease.current()
             if self.advance(force=force):
                 with self._lease.writing(waiting_for=None) as db:
                     self.save(db)
-                progress_at = time.monotonic()
+                linger_until = time.monotonic() + _LINGER_S
             elif force or (self._next > own.last_chunk and self._lease.store.read(ingest.is_complete, own)):
                 break
-            elif own.stop_requested and own.intake not in lifecycle.FEEDS:
+            elif own.stop_requested and (own.intake not in lifecycle.FEEDS or self._is_cut_off):
                 force = True
-            elif own.streaming and time.monotonic() - progress_at < _LINGER_S:
+            elif own.stop_requested or (own.streaming and time.monotonic() < linger_until):
                 time.sleep(0.1)
-            elif own.stop_requested:
-                force = True
             else:
                 raise Wait(self._link.awaited if self._link and self._held else "the delivery's features")
         self._unsaved.append(self._scorer.finish())
         with self._lease.writing() as db:
             self.save(db)
             lifecycle.settle(db, own.key, "stopped" if own.stop_requested else "done")
+
+    @property
+    def _is_cut_off(self) -> bool:
+        return self._link is None or self._link.is_down

@@ -10,7 +10,7 @@ from rrmon.service import lifecycle
 from rrmon.service.errors import StorageError
 from rrmon.service.jobs.lease import Lease, LeaseLostError
 from rrmon.service.specs import Spec, is_url, media_file
-from rrmon.service.store import parts
+from rrmon.service.store import parts, resources
 from rrmon.service.store.resources import Intake, Resource
 from rrmon.video.files import open_file
 from rrmon.video.live.feed import Bookmark, Part, Resume
@@ -35,7 +35,8 @@ class StoredFeed:
         return Part(found[0], self._read(found[0]), found[1]) if found else None
 
     def ended(self) -> bool:
-        return self._lease.current().upload_ended
+        signals = self._lease.store.read(resources.signals, self._lease.key, self._lease.attempt)
+        return signals is None or signals.upload_ended
 
     def bookmark(self, bookmark: Bookmark) -> None:
         self._bookmarks.append(bookmark)

@@ -7,7 +7,7 @@ from typing import Annotated
 from fastapi import APIRouter, Query, Response
 from fastapi.responses import StreamingResponse
 
-from rrmon.client.models import FEATURES_TYPE, JOIN_HEADER, LARGEST_NUMBER, STREAM_HEADER
+from rrmon.client.models import JOIN_HEADER, LARGEST_NUMBER, STREAM_HEADER
 from rrmon.service import egress
 from rrmon.service.errors import ConflictError, StorageError
 from rrmon.service.routes.collection import LONGEST_WAIT_S, Collection, KnownId
@@ -15,10 +15,11 @@ from rrmon.service.specs import Budget, Number
 from rrmon.service.store import chunks
 from rrmon.service.store.resources import Resource
 from rrmon.service.web.problems import documented
+from rrmon.wire.records import MEDIA_TYPE
 
 
 class _Features(StreamingResponse):
-    media_type = FEATURES_TYPE
+    media_type = MEDIA_TYPE
 
 
 def feature_routes(collection: Collection) -> APIRouter:

@@ -5,7 +5,7 @@ import uuid
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, fields
 from enum import StrEnum
-from typing import Any
+from typing import Any, NamedTuple
 
 from sqlalchemy import ColumnElement, Connection, bindparam, exists, func, select
 
@@ -91,8 +91,16 @@ class Resource:
         return self.state in FINAL_STATES
 
 
+class Signals(NamedTuple):
+    stop_requested: bool
+    upload_ended: bool
+
+
 _SELECT = select(*(resources.c[field.name] for field in fields(Resource)))
 _BY_KEY = _SELECT.where(resources.c.key == bindparam("key"), resources.c.kind != Kind.DELETED)
+_SIGNALS = _BY_KEY.with_only_columns(resources.c.stop_requested, resources.c.upload_ended).where(
+    resources.c.attempt == bindparam("attempt")
+)
 _BY_ID = _SELECT.where(resources.c.kind == bindparam("kind"), resources.c.id == bindparam("id"))
 _UPDATE = (
     resources.update()
@@ -199,6 +207,12 @@ def count_by_state(db: Connection, kind: Kind) -> dict[str, int]:
 def versions(db: Connection, keys: Collection[int]) -> dict[int, int]:
     query = select(resources.c.key, resources.c.version).where(resources.c.key.in_(keys))
     return dict(db.execute(query).all())
+
+
+def signals(db: Connection, key: int, attempt: int) -> Signals | None:
+    """What a running job polls for, or None if the resource is no longer that attempt's."""
+    row = db.execute(_SIGNALS, {"key": key, "attempt": attempt}).first()
+    return Signals(*row) if row else None
 
 
 def checkpoint(db: Connection, key: int) -> bytes | None:

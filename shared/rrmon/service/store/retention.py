@@ -63,7 +63,7 @@ def expire(store: Store, settings: Settings, kinds: tuple[Kind, ...]) -> None:
     detail = min(settings.frame_retention, settings.retention)
     kept_for = {schema.chunks: detail, schema.frames: detail}
     kept_for |= {schema.seconds: settings.retention, schema.events: settings.retention}
-    for key in store.read(_keys, and_(own, _c.live, _c.created_at < now - detail)):
+    for key in store.read(_keys, and_(own, _c.live, _c.end_mark.is_(None), _c.created_at < now - detail)):
         for table, age in kept_for.items():
             _clear(store, table, key, table.c.stored_at < now - age)
 

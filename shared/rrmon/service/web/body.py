@@ -39,6 +39,13 @@ class PatientProtocol(H11Protocol):
         if self.conn.their_state is h11.SEND_BODY:
             self.loop.call_later(_LINGER_S, self._close_if_sending, self.cycle)
 
+    def shutdown(self) -> None:
+        """An endless body is not waited for."""
+        if self.conn.their_state is h11.SEND_BODY:
+            self.transport.close()
+        else:
+            super().shutdown()
+
     def _close_if_sending(self, refused: object) -> None:
         if self.cycle is refused and self.conn.their_state is h11.SEND_BODY:
             self.transport.close()
