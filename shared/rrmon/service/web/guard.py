@@ -14,7 +14,7 @@ from rrmon.service.addresses import as_address
 from rrmon.service.settings import Settings
 from rrmon.service.web.problems import problem
 
-OPEN_PATHS = ("/healthz", "/readyz")
+_HEALTH_PATHS = ("/healthz", "/readyz")
 _DOCS_PATHS = ("/docs", "/openapi.json")
 _READING = ("GET", "HEAD")
 
@@ -26,7 +26,7 @@ class Guard:
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         refusal = None
-        if scope["type"] == "http" and scope["path"] not in OPEN_PATHS:
+        if scope["type"] == "http" and not _is_open(scope):
             check = self._check_token if self._settings.token else self._check_site
             refusal = check(scope, Headers(scope=scope))
         await (refusal or self._app)(scope, receive, send)
@@ -62,6 +62,13 @@ class Guard:
             return False
         known = ("localhost", *(known.lower() for known in self._settings.server_names))
         return name in known or as_address(name) is not None or (self._settings.insecure and "." not in name)
+
+
+def _is_open(scope: Scope) -> bool:
+    """The dashboard's own files hold no data, and a browser cannot send a token for them."""
+    path: str = scope["path"]
+    is_dashboard = scope["method"] in _READING and (path == "/" or path.startswith("/static/"))
+    return is_dashboard or path in _HEALTH_PATHS
 
 
 def _offered_token(authorization: str, *, as_password: bool) -> bytes:

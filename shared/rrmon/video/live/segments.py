@@ -11,8 +11,8 @@ from av.container import InputContainer
 from av.video.stream import VideoStream
 
 from rrmon.errors import InputError
-from rrmon.video.container import open_container, pick_stream
-from rrmon.video.live.source import Coded, Context, Track, packets_of, segment_patience, stamp_of
+from rrmon.video.container import open_container, packets_of, pick_stream
+from rrmon.video.live.source import Coded, Context, Track, segment_patience, stamp_of
 
 _FORMATS = {"format_whitelist": "mpegts,mov,matroska"}
 _NO_DECODING = {"skip_frame": "all", "analyzeduration": "1"}

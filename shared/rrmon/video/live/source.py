@@ -2,11 +2,10 @@
 
 import threading
 import time
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Callable, Generator
 from dataclasses import dataclass, field
 
 from av import Packet
-from av.container import InputContainer
 from av.video.stream import VideoStream
 
 from rrmon.errors import RrmonError
@@ -113,14 +112,6 @@ class Context:
 
     def track(self, stream: VideoStream) -> Track:
         return Track(Decoder(stream, self.name, self.options, self.timeline), frame_rate(stream))
-
-
-def packets_of(container: InputContainer, stream: VideoStream) -> "Iterator[Packet[VideoStream]]":
-    for packet in container.demux(stream):
-        if packet.size:
-            yield packet
-        elif packet.pts is None and packet.pos is None:
-            return  # PyAV's end mark; going on raises IndexError if streams have appeared since the opening
 
 
 def stamp_of(packet: "Packet[VideoStream]") -> float | None:

@@ -9,8 +9,8 @@ import av
 from av.container import InputContainer
 
 from rrmon.errors import InputError, RrmonError
-from rrmon.video.container import open_container, pick_stream
-from rrmon.video.live.source import Coded, Context, Items, Lost, OutageError, Pace, packets_of, stamp_of
+from rrmon.video.container import open_container, packets_of, pick_stream
+from rrmon.video.live.source import Coded, Context, Items, Lost, OutageError, Pace, stamp_of
 
 SHORT_PROBE = {"analyzeduration": "500000"}
 
