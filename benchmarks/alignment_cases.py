@@ -1,24 +1,24 @@
-"""Deliveries with a known ground truth, encoded once into a cache folder."""
+"""Deliveries with a known ground truth. Their encodes and features are made once, into a cache folder."""
 
+import io
 import subprocess
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import islice
 from pathlib import Path
 
 import av
-import imageio_ffmpeg
+
+import rrmon
+from rrmon.extraction.extract import check_header, extract_delivery
+from rrmon.video.options import SourceOptions
+from rrmon.video.sources import open_video
+from rrmon.wire.archive import FileArchive
+from rrmon.wire.codec import encode_stream
+from tests.media import FFMPEG
 
 FRAMES = 160
-
-
-@dataclass(frozen=True)
-class Clip:
-    name: str
-    fps: float
-    width: int
-    height: int
-    pictures: list[bytes]
 
 
 @dataclass(frozen=True)
@@ -37,19 +37,11 @@ class Case:
         return f"{self.kind}-crf{self.crf}-by{self.shrink}"
 
 
-def read_clip(path: Path, height: int | None) -> Clip:
-    """The first frames of a clip as yuv420p, at its own size or the given height."""
-    with av.open(str(path)) as container:
-        stream = container.streams.video[0]
-        rows = height or stream.height
-        columns = round(stream.width * rows / stream.height / 2) * 2
-        frames = islice(container.decode(stream), FRAMES)
-        pictures = [f.reformat(columns, rows, "yuv420p").to_ndarray().tobytes() for f in frames]
-        return Clip(f"{path.stem}-{rows}p", float(stream.guessed_rate), columns, rows, pictures)
-
-
 def impaired(count: int, fps: float, crf: int, shrink: int) -> Case:
-    """A late start, drops of one and four frames, one repeat, a freeze and a stall, as far as they fit."""
+    """A late start, drops of one and four frames, one repeat, a freeze and a stall, as far as they fit.
+
+    The timestamps run on evenly, so only the pictures can show any of it.
+    """
     truth = list(range(count))
     dropped, repeated = 1, 0
     if count >= 45:
@@ -73,25 +65,65 @@ def cases(count: int, fps: float) -> Iterator[Case]:
         yield Case(name, 26, 2, [int(i / rate + 0.3) for i in range(int((count - 1) * rate))], rate)
 
 
-def reference_case(count: int) -> Case:
-    return Case("reference", 8, 1, list(range(count)))
+class Clip:
+    """The first frames of a file, at its own size or a given height. It is decoded only if need be."""
+
+    def __init__(self, path: Path, height: int | None, cache: Path) -> None:
+        with av.open(str(path)) as container:
+            stream = container.streams.video[0]
+            rows = height or stream.height
+            self._size = round(stream.width * rows / stream.height / 2) * 2, rows
+            self.fps = float(stream.guessed_rate)
+        self.name, self._path, self._folder = path.stem, path, cache / f"{path.stem}-{rows}p"
+        self._folder.mkdir(parents=True, exist_ok=True)
+
+    @cached_property
+    def reference(self) -> FileArchive:
+        path = self._folder / "reference.rrmon"
+        if not _is_current(path):
+            raw = self._folder / "reference.yuv"
+            raw.write_bytes(b"".join(self._pictures))
+            rrmon.extract(raw, path, size=self._size, fps=self.fps, threads=1)
+            raw.unlink()
+        return FileArchive(io.BytesIO(path.read_bytes()))
+
+    def delivery(self, case: Case) -> FileArchive:
+        path = self._folder / f"{case.name}.rrmon"
+        if not _is_current(path):
+            video = open_video(self._encoded(case), SourceOptions())
+            extraction = extract_delivery(video, self.reference.header)
+            path.write_bytes(b"".join(encode_stream(extraction.header, extraction.chunks)))
+        return FileArchive(io.BytesIO(path.read_bytes()))
+
+    @cached_property
+    def _pictures(self) -> list[bytes]:
+        with av.open(str(self._path)) as container:
+            frames = islice(container.decode(video=0), FRAMES)
+            return [frame.reformat(*self._size, "yuv420p").to_ndarray().tobytes() for frame in frames]
+
+    def _encoded(self, case: Case) -> Path:
+        path, partial = self._folder / f"{case.name}.mp4", self._folder / "partial.mp4"
+        if path.exists():
+            return path
+        width, height = (round(side / case.shrink / 2) * 2 for side in self._size)
+        command = [
+            *(FFMPEG, "-v", "error", "-y", "-f", "rawvideo", "-pix_fmt", "yuv420p"),
+            *("-s", "{}x{}".format(*self._size), "-r", f"{self.fps * case.rate:.5f}", "-i", "-"),
+            *("-vf", f"scale={width}:{height}", "-filter_threads", "1", "-threads", "1"),
+            *("-c:v", "libx264", "-preset", "veryfast", "-g", "60", "-crf", str(case.crf), partial),
+        ]
+        with subprocess.Popen(command, stdin=subprocess.PIPE) as encoder:
+            encoder.stdin.writelines(self._pictures[frame] for frame in case.truth)
+        if encoder.returncode:
+            raise RuntimeError(f"ffmpeg could not write {path}")
+        return partial.rename(path)
 
 
-def encode(clip: Clip, case: Case, folder: Path) -> Path:
-    path = folder / clip.name / f"{case.name}.mp4"
-    if path.exists():
-        return path
-    path.parent.mkdir(parents=True, exist_ok=True)
-    partial = path.with_suffix(".partial.mp4")
-    width, height = (round(side / case.shrink / 2) * 2 for side in (clip.width, clip.height))
-    command = [
-        *(imageio_ffmpeg.get_ffmpeg_exe(), "-v", "error", "-y", "-f", "rawvideo", "-pix_fmt", "yuv420p"),
-        *("-s", f"{clip.width}x{clip.height}", "-r", f"{clip.fps * case.rate:.5f}", "-i", "-"),
-        *("-vf", f"scale={width}:{height}", "-c:v", "libx264", "-threads", "1", "-g", "60"),
-        *("-preset", "ultrafast" if case.kind == "reference" else "veryfast", "-crf", str(case.crf), partial),
-    ]
-    with subprocess.Popen(command, stdin=subprocess.PIPE) as encoder:
-        encoder.stdin.writelines(clip.pictures[frame] for frame in case.truth)
-    if encoder.returncode:
-        raise RuntimeError(f"ffmpeg could not write {path}")
-    return partial.rename(path)
+def _is_current(features: Path) -> bool:
+    """Whether a cached feature file is there, whole, and has the tracks that are extracted today."""
+    try:
+        with features.open("rb") as file:
+            check_header(FileArchive(file).header)
+    except (FileNotFoundError, rrmon.FormatError):
+        return False
+    return True

@@ -62,6 +62,12 @@ class Catalogue:
             return None
         return 8 * (len(encode_header(self.header)) + self._bytes) / self._duration_ms
 
+    def is_still(self) -> bool:
+        if self.header.live:
+            return False
+        self.update()
+        return self.complete and [(e.first_frame, e.frames) for e in self.entries[:2]] == [(0, 1)]
+
     def update(self, clock_ms: int | None = None, needed_ms: tuple[float, float] | None = None) -> None:
         """Read what arrived around `clock_ms`, keeping in any case the times that are needed."""
         if self.complete and not self._windowed:

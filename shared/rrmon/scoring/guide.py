@@ -12,28 +12,35 @@ from rrmon.wire.quantise import values_of
 
 
 class Guide:
-    """Aligns with no look-ahead. A frame that has no place gets a row of NaN."""
+    """Aligns with no look-ahead, or else pairs by position. A frame that has no place gets a row of NaN."""
 
-    def __init__(self, reference: Archive) -> None:
+    def __init__(self, reference: Archive, *, align: bool = True) -> None:
         self._header = reference.header
         self._catalogue = Catalogue(reference)
-        self._aligner = Aligner(self._catalogue)
+        self._aligner = Aligner(self._catalogue) if align else None
 
     def __call__(self, chunk: Chunk) -> Values:
+        tracks = [track for track in self._header.tracks if Trait.HINT in track.traits]
+        hints: Values = {track.name: np.full((chunk.frames, track.size), np.nan) for track in tracks}
+        frames = np.array(self._reference_frames(chunk))
+        holders = (self._catalogue.holding(frame) for frame in frames.tolist())
+        for number in {entry.number for entry in holders if entry}:
+            if loaded := self._catalogue.load(number):
+                places = frames - loaded[0].first_frame
+                rows = (places >= 0) & (places < loaded[0].frames)
+                for name, values in hints.items():
+                    values[rows] = values_of(self._header, loaded[0], name)[places[rows]]
+        return hints
+
+    def _reference_frames(self, chunk: Chunk) -> list[int]:
+        if self._aligner is None:
+            self._catalogue.update()
+            return list(range(chunk.first_frame, chunk.first_frame + chunk.frames))
         times, prints = chunk.times_ms.astype(float), prints_of(self._header, chunk)
         self._catalogue.update(chunk.clock_ms)
         if not self._aligner.sighted:
             self._aligner.guess(times[0], prints[0], chunk.clock_ms)
         route = self._aligner.route(times, prints)
         self._aligner.settle(route, chunk.frames)
-        frames, numbers = route.cells.frames[1:], route.cells.chunks[1:]
-        tracks = [track for track in self._header.tracks if Trait.HINT in track.traits]
-        hints: Values = {track.name: np.full((chunk.frames, track.size), np.nan) for track in tracks}
-        for number in np.unique(numbers[frames >= 0]).tolist():
-            if loaded := self._catalogue.load(number):
-                rows = (numbers == number) & (frames >= 0)
-                for name, values in hints.items():
-                    values[rows] = values_of(self._header, loaded[0], name)[
-                        frames[rows] - loaded[0].first_frame
-                    ]
-        return hints
+        frames: list[int] = route.cells.frames[1:].tolist()
+        return frames

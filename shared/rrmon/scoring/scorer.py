@@ -33,19 +33,25 @@ class Scorer:
         self._catalogue = catalogue = Catalogue(reference)
         self._model = load_model(header)
         self._estimator = QualityEstimator(header)
-        self._pairing: Pairing = (
-            ByContent(catalogue, delivered, state.progress, state.warnings)
-            if align
-            else ByPosition(catalogue, delivered)
-        )
+        self._by_position = ByPosition(catalogue, delivered)
+        self._by_content = ByContent(catalogue, delivered, state.progress, state.warnings) if align else None
         self._comparer = Comparer(catalogue, header, self._model, self._estimator)
         self._tally = Tally(state.totals, self._model)
         self._next_to_feed = state.next_chunk
+        if caveat := find_model(header.model).caveat:
+            self._warn([caveat])
 
     @property
     def next_chunk(self) -> int:
         """The first chunk to feed a scorer that is restored from `checkpoint()`."""
         return self._state.next_chunk
+
+    @property
+    def _pairing(self) -> Pairing:
+        """A still leaves nothing to align, and a ruined copy of it is to be scored, not called foreign."""
+        if self._by_content is None or self._catalogue.is_still():
+            return self._by_position
+        return self._by_content
 
     def ready_for(self, chunk: Chunk, later: Iterable[Chunk] = ()) -> bool:
         """Whether the reference holds enough to settle this chunk. Fed sooner, it gets `no_reference`.
@@ -106,8 +112,7 @@ class Scorer:
             self._state.next_chunk = judged.chunk.number + 1
         until_ms = math.inf if final else (totals.covered_ms or 0) + _ROUNDING_MS
         scores.seconds = totals.calendar.close(until_ms, self._model, self._estimator)
-        caveat = getattr(find_model(self._header.model), "caveat", None)
-        self._warn([*self._catalogue.notes, *self._estimator.warnings, *([caveat] if caveat else [])])
+        self._warn([*self._catalogue.notes, *self._estimator.warnings])
         return scores
 
     def _warn(self, warnings: Iterable[str]) -> None:
