@@ -11,6 +11,7 @@ from rrmon.extraction.extract import extract_reference
 from rrmon.extraction.options import Options
 from rrmon.models import bliinds2
 from rrmon.scoring.blind import BlindScorer
+from rrmon.scoring.blind_fallback import BlindFallback
 from rrmon.video.options import SourceOptions
 from rrmon.video.sources import open_video
 from tests.media import encode, luma_planes, moving_texture, skvideo_clip
@@ -79,3 +80,19 @@ def test_silence_is_no_signal(stream):
     scores = scorer.feed(replace(first, number=1, times_ms=nothing, marks=nothing, series={}, until_ms=2000))
     assert [(row.time_s, row.status, row.score) for row in scores.seconds] == [(1, "no_signal", None)]
     assert [(event.kind, event.start_s, event.end_s) for event in scores.events] == [("no_signal", 1, 2)]
+
+
+def test_the_fallback_rates_only_while_active_and_leaves_the_video_alone(luma, stream):
+    fallback = BlindFallback()
+    seen = 0
+    for picture in fallback.watching(open_video(luma, SourceOptions()), stream[0].grid).pictures:
+        assert (picture.luma == luma[seen]).all()
+        seen += 1
+        fallback.active = 25 <= seen < 75
+    assert seen == len(luma)
+    assert [(row.status, row.score, row.quality) for row in map(fallback.row, range(4))] == [
+        ("no_reference", None, None),
+        ("blind", pytest.approx((judge(luma[25]) + judge(luma[38])) / 2), None),
+        ("blind", bliinds2.WORST, None),
+        ("no_reference", None, None),
+    ]
