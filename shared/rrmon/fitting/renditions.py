@@ -1,0 +1,77 @@
+"""Ladders of encodes of a reference, each scored by libvmaf."""
+
+import json
+import random
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+from rrmon.fitting import ffmpeg
+from rrmon.fitting.references import Reference
+
+TARGET = "vmaf_v0.6.1"
+
+_RUNGS = 3
+_EVERY = 3  # libvmaf scores every third frame, which meets each layer of a pyramid of B-frames
+_SHRINKS = (1, 1), (1, 4 / 3, 1.5), (1.5, 2), (2, 3, 4)
+
+
+@dataclass(frozen=True)
+class _Codec:
+    name: str
+    options: str
+    best_crf: int
+    worst_crf: int
+
+
+_H264 = _Codec("h264", "libx264 -preset veryfast", 17, 45)
+_CODECS = (
+    _H264,
+    _Codec("hevc", "libx265 -preset superfast -x265-params pools=none:frame-threads=1:log-level=0", 19, 44),
+    _Codec("vp9", "libvpx-vp9 -deadline realtime -cpu-used 6 -b:v 0", 22, 63),
+    _Codec("av1", "libsvtav1 -preset 10 -svtav1-params lp=1", 24, 63),
+)
+
+
+@dataclass(frozen=True)
+class Rendition:
+    reference: Reference
+    codec: str
+    shrink: float
+    crf: int
+    path: Path
+    vmaf: float
+
+
+def renditions_of(reference: Reference) -> Iterator[Rendition]:
+    """H.264 at full size, then a ladder of each codec at a size of its own; each from its best rung down."""
+    chance = random.Random(reference.path.parent.name)
+    shrinks = [chance.choice(choices) for choices in chance.sample(_SHRINKS, len(_SHRINKS))]
+    for codec, shrink in [(_H264, 1), *zip(_CODECS, shrinks, strict=True)]:
+        for rung in range(_RUNGS):
+            crf = codec.best_crf + int((rung + chance.random()) / _RUNGS * (codec.worst_crf - codec.best_crf))
+            path = _encode(reference, codec, shrink, crf)
+            yield Rendition(reference, codec.name, shrink, crf, path, vmaf_of(reference, path))
+
+
+def _encode(reference: Reference, codec: _Codec, shrink: float, crf: int) -> Path:
+    width, height = (2 * round(side / shrink / 2) for side in reference.size)
+    path = reference.path.with_name(f"{codec.name}-{height}p-crf{crf}.mp4")
+    options = f"-vf scale={width}:{height},setsar=1 -c:v {codec.options} -crf {crf} -threads 1"
+    ffmpeg.make(path, reference.content, "-i", reference.path, *options.split())
+    return path
+
+
+def vmaf_of(reference: Reference, rendition: Path) -> float:
+    """With the rendition scaled to the reference's size, by bicubic interpolation."""
+    log = rendition.with_suffix(".json")
+    if not log.exists():
+        width, height = reference.size
+        graph = (
+            f"[0:v]scale={width}:{height}:flags=bicubic,settb=1,setpts=N[a];[1:v]settb=1,setpts=N[b];"
+            f"[a][b]libvmaf=model=version={TARGET}:n_subsample={_EVERY}:log_fmt=json:log_path=partial.json"
+        )
+        arguments = "-i", rendition, "-i", reference.path, "-lavfi", graph, "-f", "null", "-"
+        ffmpeg.run(reference.content, *arguments, folder=log.parent)
+        log.with_name("partial.json").replace(log)
+    return float(json.loads(log.read_text())["pooled_metrics"]["vmaf"]["mean"])
