@@ -17,6 +17,7 @@ COMMANDS = [
     "extract",
     "score",
     "inspect",
+    "models",
     "evaluate",
     "calibrate",
 ]

@@ -1,0 +1,23 @@
+"""Both services on one data folder, and all that they show of it."""
+
+from contextlib import closing, contextmanager
+
+from tests.services.harness import Service
+
+FOR_GOOD = "36500d"
+
+
+@contextmanager
+def services(folder):
+    settings = {"media_root": folder, "retention": FOR_GOOD, "frame_retention": FOR_GOOD, "workers": 1}
+    sender = Service("sender", folder, **settings)
+    receiver = Service("receiver", folder, sender_url=sender.url, **settings)
+    with closing(sender.start()), closing(receiver.start()):
+        yield sender.ready(), receiver.ready()
+
+
+def shown(sender, receiver):
+    delivery = "/v1/deliveries/blurred"
+    routes = ("", "/scores?per=second", "/scores?per=frame", "/scores?points=2", "/events", "/map?frame=10")
+    asked = [(sender, "/v1/references/texture"), *((receiver, delivery + route) for route in routes)]
+    return {path: service.http.get(path).raise_for_status().json() for service, path in asked}
