@@ -14,11 +14,12 @@ from rrmon.wire.codec import encode_stream
 from tests.media import encode, ffmpeg, luma_planes
 
 FPS = 30
-_SHOTS = 8
+_SHOTS = 4
+_LEAST_TIMED_S = 3
 
 
 def make_montage(clips: Path, work: Path) -> Path:
-    """The first second of eight of the clips, as H.264 at 4 Mbit/s."""
+    """The first second of four of the clips, as H.264 at 4 Mbit/s."""
     montage, found = work / "montage.mp4", sorted(clips.iterdir())
     if not montage.exists():
         shots = [found[n * len(found) // _SHOTS] for n in range(_SHOTS)]
@@ -50,10 +51,13 @@ def cost(montage: Path, model: str, parameters: dict) -> dict:
         return rrmon.extract(video, model=model, parameters=parameters, threads=1)
 
     one_end(luma_planes(montage, 0, 7)[:, :256, :256].copy())  # loads the kernels
-    frames, before = _timed(lambda: _decode(montage))
-    features, seconds = _timed(lambda: one_end(montage))
-    _, after = _timed(lambda: _decode(montage))
-    found = {"cpu": round(2 * seconds / (before + after), 1)}
+    frames, decoding = _timed(lambda: _decode(montage))
+    decodes, runs = [decoding], []
+    while sum(runs) < _LEAST_TIMED_S:
+        features, seconds = _timed(lambda: one_end(montage))
+        runs.append(seconds)
+        decodes.append(_timed(lambda: _decode(montage))[1])
+    found = {"cpu": round(float(np.median(runs) / np.median(decodes)), 1)}
     if MODELS[model].needs_reference:
         kbps_a_byte = 8 * FPS / frames / 1000
         found["kbps"] = round(len(features) * kbps_a_byte)

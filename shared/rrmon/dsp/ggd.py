@@ -5,20 +5,23 @@ from scipy import special
 
 from rrmon.dsp.arrays import Floats
 
-_SHAPES = np.geomspace(10, 0.03, 512)
+_TABLE_STEPS = 1 << 14
 
 
-def _log_moment_ratio(shapes: Floats) -> Floats:
-    gammaln = special.gammaln
-    return np.asarray(gammaln(1 / shapes) + gammaln(3 / shapes) - 2 * gammaln(2 / shapes))
+def _tabulate_shapes() -> Floats:
+    """The shape at even steps of (E |x|)² / E x², from 0 to 1."""
+    shapes, gammaln = np.geomspace(0.03, 10, 2048), special.gammaln
+    ratios = np.exp(2 * gammaln(2 / shapes) - gammaln(1 / shapes) - gammaln(3 / shapes))
+    return np.interp(np.arange(_TABLE_STEPS + 1) / _TABLE_STEPS, ratios, shapes).astype(np.float32)
 
 
-_RATIOS = np.exp(_log_moment_ratio(_SHAPES))
+_SHAPES = _tabulate_shapes()
 
 
 def shape_from_moments(mean_magnitude: Floats, mean_square: Floats) -> Floats:
-    """The shape, from 0.03 to 10, that has this ratio of E x² to (E |x|)². All zeros give 10."""
-    return np.interp(mean_square / (np.square(mean_magnitude) + 1e-20), _RATIOS, _SHAPES)
+    """The shape, from 0.03 to 10, that has these moments. All zeros give 10."""
+    ratio = (np.square(mean_magnitude) + 1e-20) / (mean_square + 1e-20)
+    return np.asarray(_SHAPES.take((ratio * _TABLE_STEPS + 0.5).astype(np.intp), mode="clip"))
 
 
 def bin_masses(edges: Floats, mean_magnitude: Floats, shape: Floats) -> Floats:

@@ -35,7 +35,7 @@ def features(plane: Floats) -> Floats:
     """Each statistic's mean over all blocks and over the worst tenth: the lowest shapes, else the highest."""
     pooled = []
     for _ in range(_SCALES):
-        statistics = np.sort(block_dct.block_statistics(plane).astype(np.float32), axis=1)
+        statistics = np.sort(block_dct.block_statistics(plane), axis=1)
         count = max(1, int(_TAIL * statistics.shape[1]))
         tails = np.vstack([statistics[:1, :count], statistics[1:, -count:]])
         pooled += [statistics.mean(axis=1), tails.mean(axis=1)]

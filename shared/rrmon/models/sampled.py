@@ -41,14 +41,17 @@ class Sampled(ABC):
 
     window: ClassVar[int]
     default_places: ClassVar[int]
-    """The default is the paper's 11-grid, widened until it has about this many places."""
+    """The default is the paper's 11-grid, widened until it has about this many places.
+
+    Its pitch stays odd, so that it meets every phase of a codec's blocks.
+    """
 
     def __init__(self, grid: Grid, fps: float, parameters: Mapping[str, Any]) -> None:
         refuse_unknown(parameters, "sampling", "rate", "seed")
         self._shape = grid.height, grid.width
         self._room = grid.height - self.window + 1, grid.width - self.window + 1
         room = math.prod(self._room)
-        default_pitch = max(_PAPER_PITCH, math.ceil(math.sqrt(room / self.default_places)))
+        default_pitch = max(_PAPER_PITCH, math.ceil(math.sqrt(room / self.default_places)) | 1)
         self._sampling = one_of(parameters, "sampling", "grid", "random")
         rate = number(parameters, "rate", default_pitch**-2, 1e-8, 1)
         self._seed = whole_number(parameters, "seed", 0, 0, 2**32 - 1)
