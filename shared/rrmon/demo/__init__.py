@@ -1,0 +1,1 @@
+"""`rrmon demo`: footage, its impaired renditions, and the two services to send them through."""

@@ -1,0 +1,98 @@
+"""The demo from start to end."""
+
+import tempfile
+from contextlib import ExitStack, closing, suppress
+from pathlib import Path
+
+from rrmon.client import ReceiverClient, SenderClient
+from rrmon.demo import interrupts
+from rrmon.demo.programme import Programme, footage_of, own_footage
+from rrmon.demo.renditions import REFERENCE, segments
+from rrmon.demo.services import Addresses, Child, own_services, wait_until_up
+from rrmon.demo.table import score_table
+from rrmon.demo.traffic import Traffic
+from rrmon.errors import ServiceError
+from rrmon.net.redact import redact
+
+_TABLE_EVERY_S = 20
+_KEY = (
+    "Quality runs from 0 to 100, and higher is better. Score is SpEED-VQA: 0 is identical, higher is worse."
+)
+
+
+def show(source: Path | None, elsewhere: Addresses | None, *, once: bool) -> None:
+    """Unless `once`, it ends only by KeyboardInterrupt, which also stands for SIGTERM."""
+    try:
+        with ExitStack() as stack:
+            _show(stack, source, elsewhere, once)
+    except ServiceError:
+        interrupts.check()  # Ctrl-C reaches the services too, and they may be the first to go
+        raise
+
+
+def _show(stack: ExitStack, source: Path | None, elsewhere: Addresses | None, once: bool) -> None:
+    programme = footage_of(source) if source else own_footage()
+    addresses, children, compiler = elsewhere, list[Child](), None
+    if addresses is None:
+        _say("Starting a sender and a receiver. The first run also compiles rrmon's kernels.")
+        folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="rrmon-demo-")))
+        compiler = stack.enter_context(closing(_compile_kernels(folder, programme)))
+        addresses, children = stack.enter_context(own_services(folder, usual_ports=not once))
+    sender = stack.enter_context(SenderClient(addresses.sender, addresses.token))
+    receiver = stack.enter_context(ReceiverClient(addresses.receiver, addresses.token))
+    wait_until_up(sender, children)
+    wait_until_up(receiver, children)
+    traffic = Traffic(sender, receiver)
+    if elsewhere:
+        traffic.clear()
+        stack.callback(_clear_if_up, traffic)
+    if not once:
+        _say(_directions(addresses))
+    while compiler and compiler.is_running():
+        interrupts.pause()
+    if once:
+        _once(traffic, programme)
+    else:
+        _live(traffic, programme, children)
+
+
+def _compile_kernels(folder: Path, programme: Programme) -> Child:
+    """One comparison fills numba's cache. Otherwise four workers would each do it, and fall behind."""
+    clip = folder / "clip.ts"
+    with closing(segments(programme, programme.seconds)) as stream:
+        clip.write_bytes(next(stream)[REFERENCE])
+    return Child(folder, "rrmon.cli", "compare", clip, clip)
+
+
+def _once(traffic: Traffic, programme: Programme) -> None:
+    _say(f"Sending a reference of {programme.seconds} s and three encodes of it.")
+    traffic.send_files(programme)
+    deliveries = traffic.deliveries()
+    _say(f"\n{score_table(deliveries)}\n\n{_KEY}")
+    for delivery in deliveries:
+        if delivery.result is None or delivery.result.score is None:
+            raise ServiceError(f"{delivery.id} could not be measured")
+
+
+def _live(traffic: Traffic, programme: Programme, children: list[Child]) -> None:
+    _say(f"Three live streams are on air. Ctrl-C ends the demo.\n{_KEY}")
+    with closing(traffic.send_live(programme)) as seconds:
+        for second in seconds:
+            for child in children:
+                child.is_running()
+            if second % _TABLE_EVERY_S == _TABLE_EVERY_S // 2:
+                _say(f"\n{score_table(traffic.deliveries())}")
+
+
+def _directions(addresses: Addresses) -> str:
+    sender, receiver = (redact(url).rstrip("/") for url in (addresses.sender, addresses.receiver))
+    return f"\n  Dashboard   {receiver}/\n  Sender      {sender}/docs\n  Receiver    {receiver}/docs\n"
+
+
+def _clear_if_up(traffic: Traffic) -> None:
+    with suppress(ServiceError):
+        traffic.clear()
+
+
+def _say(text: str) -> None:
+    print(text, flush=True)

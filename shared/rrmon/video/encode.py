@@ -1,0 +1,73 @@
+"""Pictures out: H.264 in MPEG-TS for the demo, and JPEG for people to look at."""
+
+import io
+from collections.abc import Iterable
+from fractions import Fraction
+
+import av
+import numpy as np
+from av.video.frame import PictureType, VideoFrame
+from av.video.reformatter import VideoReformatter
+
+from rrmon.dsp.arrays import Plane
+from rrmon.video.picture import Picture
+
+_JPEG_QUANTISER = "4"
+
+
+class Shrinker:
+    """Pictures as RGB with square pixels, all at the even size that the first one gets."""
+
+    def __init__(self, most_pixels: int) -> None:
+        self._most_pixels = most_pixels
+        self._size: tuple[int, int] | None = None
+        self._reformatter = VideoReformatter()
+
+    def shrink(self, picture: Picture) -> Plane:
+        if self._size is None:
+            width, height = picture.format.width * picture.format.pixel_aspect, picture.format.height
+            scale = min(1.0, (self._most_pixels / (width * height)) ** 0.5)
+            self._size = max(2, round(width * scale / 2) * 2), max(2, round(height * scale / 2) * 2)
+        frame = _frame(picture.rgb("bt709"))
+        small: Plane = self._reformatter.reformat(frame, *self._size, interpolation="AREA").to_ndarray()
+        return small
+
+
+def jpeg(rgb: Plane) -> bytes:
+    codec = av.CodecContext.create("mjpeg", "w")
+    codec.height, codec.width = rgb.shape[:2]
+    codec.pix_fmt, codec.time_base = "yuvj420p", Fraction(1, 25)
+    codec.options = {"qmin": _JPEG_QUANTISER, "qmax": _JPEG_QUANTISER}
+    return b"".join(map(bytes, [*codec.encode(_frame(rgb)), *codec.encode(None)]))
+
+
+class SegmentEncoder:
+    """One transport stream, handed out in pieces that each begin with a key frame."""
+
+    def __init__(self, width: int, height: int, fps: int, crf: int, preset: str) -> None:
+        self._written = io.BytesIO()
+        self._container = av.open(self._written, "w", format="mpegts", options={"flush_packets": "1"})
+        # With zerolatency the encoder holds no frame back, so a segment is whole when its frames are in.
+        options = {"crf": str(crf), "preset": preset, "tune": "zerolatency", "forced-idr": "1"}
+        self._stream = self._container.add_stream("libx264", rate=fps, options=options)
+        self._stream.width, self._stream.height, self._stream.pix_fmt = width, height, "yuv420p"
+        self._stream.codec_context.thread_count = 1
+        self._reformatter = VideoReformatter()
+
+    def segment(self, pictures: Iterable[tuple[int, Plane]]) -> bytes:
+        """From RGB pictures, each with the number of the frame period in which it is shown."""
+        for index, (number, rgb) in enumerate(pictures):
+            frame = self._reformatter.reformat(_frame(rgb), format="yuv420p", threads=1)
+            frame.pts, frame.pict_type = number, PictureType.NONE if index else PictureType.I
+            self._container.mux(self._stream.encode(frame))
+        data = self._written.getvalue()
+        self._written.seek(0)
+        self._written.truncate()
+        return data
+
+    def close(self) -> None:
+        self._container.close()
+
+
+def _frame(rgb: Plane) -> VideoFrame:
+    return VideoFrame.from_numpy_buffer(np.ascontiguousarray(rgb), format="rgb24")
