@@ -1,15 +1,20 @@
 """The receiver's job."""
 
 from collections.abc import Callable
+from contextlib import ExitStack
+from functools import cached_property
 
 from rrmon.errors import UsageError
 from rrmon.extraction.extract import Extraction, Position, extract_delivery, extract_reference
 from rrmon.models.registry import find_model
+from rrmon.net.policy import WEB_SCHEMES, origin_of
+from rrmon.net.redact import redact
 from rrmon.scoring.guide import Guide
 from rrmon.service.jobs.lease import Job, Lease, Wait
 from rrmon.service.jobs.link import Link, link_to, stored_reference
 from rrmon.service.jobs.recording import Extract, Recording
 from rrmon.service.jobs.scorekeeper import Scorekeeper
+from rrmon.service.specs import is_url
 from rrmon.service.store import resources
 from rrmon.service.store.resources import Kind
 from rrmon.video.picture import Video
@@ -19,6 +24,8 @@ from rrmon_receiver.pull import Origin, PulledLink, open_copy
 from rrmon_receiver.reverse import Reverse
 from rrmon_receiver.settings import ReceiverSettings
 from rrmon_receiver.specs import DeliverySpec
+
+_RETRY_S = 0.5
 
 
 def run_delivery(lease: Lease) -> None:
@@ -30,44 +37,84 @@ def run_delivery(lease: Lease) -> None:
     adjust = calibrator(settings)
     if spec.reference is None:
         _score(lease, spec, _blind_extract(spec), lambda: Scorekeeper(lease, None, adjust=adjust))
-    elif spec.score_at == "sender":
-        origin = Origin(spec.sender or settings.sender_url, spec.reference, None)
-        header = _link(lease, origin, pushed_too=False).archive.header
-        if find_model(header.model).needs_hints:
-            raise UsageError(f"{header.model} needs the reference's features here; leave out `score_at`")
-        with origin.client(settings) as client:
-            Reverse(lease, spec, client, adjust).run(_extract(header))
-    else:
-        origin = Origin(spec.sender or settings.sender_url, spec.reference, spec.budget_kbps)
-        link = _link(lease, origin, pushed_too=spec.sender is None)
-        with link.following():
-            extract = _extract(link.archive.header, _guide(link))
-            _score(lease, spec, extract, lambda: Scorekeeper(lease, link, align=spec.align, adjust=adjust))
+        return
+    is_reverse = spec.score_at == "sender"
+    origin = Origin(
+        spec.sender or settings.sender_url, spec.reference, None if is_reverse else spec.budget_kbps
+    )
+    with _Reference(lease, spec, origin) as reference:
+        if is_reverse:
+            with origin.client(settings) as client:
+                Reverse(lease, spec, client, adjust).run(reference.extract)
+        else:
+            _score(
+                lease,
+                spec,
+                reference.extract,
+                lambda: Scorekeeper(lease, reference.link, align=spec.align, adjust=adjust),
+            )
 
 
-def _link(lease: Lease, origin: Origin, *, pushed_too: bool) -> Link:
-    """A delivery keeps the reference that it first found. Features pushed here go before the sender's."""
-    key = lease.current().reference_key
-    if key is not None:
-        known = stored_reference(lease, key, origin.reference)
-        return (
-            PulledLink(lease, known) if known.kind == Kind.PULLED else link_to(lease, key, origin.reference)
-        )
-    pushed = lease.store.read(resources.find, Kind.PUSHED, origin.reference) if pushed_too else None
-    return link_to(lease, pushed.key, origin.reference) if pushed else open_copy(lease, origin)
+class _Reference(ExitStack):
+    """A delivery's reference. Video that can wait is not opened before the reference is found."""
+
+    def __init__(self, lease: Lease, spec: DeliverySpec, origin: Origin) -> None:
+        super().__init__()
+        self._lease, self._spec, self._origin = lease, spec, origin
+        self._is_reverse = spec.score_at == "sender"
+        self._link = None if _is_broadcast(spec.source) else self._find()
+
+    @cached_property
+    def link(self) -> Link:
+        link = self._link or self._await()
+        if not self._is_reverse:
+            self.enter_context(link.following())
+        return link
+
+    def extract(self, video: Video, start: Position, _: Header | None) -> Extraction:
+        return extract_delivery(video, self.link.archive.header, start, self._guide())
+
+    def _await(self) -> Link:
+        """The job keeps its worker meanwhile, since that holds the source's last half minute."""
+        while True:
+            try:
+                link = self._find()
+            except Wait as wait:
+                if self._lease.current().waiting_for != redact(str(wait)):
+                    self._lease.update(waiting_for=redact(str(wait)))
+                if self._lease.stop.wait(_RETRY_S):
+                    raise
+            else:
+                self._lease.update(waiting_for=None)
+                return link
+
+    def _find(self) -> Link:
+        """A delivery keeps the reference that it first found. Features pushed here go before the sender's."""
+        lease, name = self._lease, self._origin.reference
+        key = lease.current().reference_key
+        if key is not None:
+            known = stored_reference(lease, key, name)
+            return PulledLink(lease, known) if known.kind == Kind.PULLED else link_to(lease, key, name)
+        may_be_pushed = self._spec.sender is None and not self._is_reverse
+        pushed = lease.store.read(resources.find, Kind.PUSHED, name) if may_be_pushed else None
+        return link_to(lease, pushed.key, name) if pushed else open_copy(lease, self._origin)
+
+    def _guide(self) -> Guide | None:
+        link = self.link
+        model = link.archive.header.model
+        if not find_model(model).needs_hints:
+            return None
+        if self._is_reverse:
+            raise UsageError(f"{model} needs the reference's features here; leave out `score_at`")
+        link.refresh()
+        if not (link.archive.ended or link.archive.header.live):
+            raise Wait(link.awaited)
+        return Guide(link.archive, align=self._spec.align)
 
 
-def _guide(link: Link) -> Guide | None:
-    if not find_model(link.archive.header.model).needs_hints:
-        return None
-    link.refresh()
-    if not (link.archive.ended or link.archive.header.live):
-        raise Wait(link.awaited)
-    return Guide(link.archive)
-
-
-def _extract(reference: Header, guide: Guide | None = None) -> Extract:
-    return lambda video, start, _: extract_delivery(video, reference, start, guide)
+def _is_broadcast(source: str | None) -> bool:
+    """Whether what is not read now is gone."""
+    return source is not None and is_url(source) and origin_of(source).scheme not in WEB_SCHEMES
 
 
 def _blind_extract(spec: DeliverySpec) -> Extract:

@@ -8,7 +8,7 @@ from contextlib import contextmanager, suppress
 from dataclasses import asdict, dataclass
 from itertools import chain
 
-from sqlalchemy import Connection, or_
+from sqlalchemy import Connection, select
 
 from rrmon.client import SenderClient
 from rrmon.client.models import LARGEST_NUMBER
@@ -28,6 +28,7 @@ _TIMEOUT_S = 4.0
 _POLL_S = 2.0
 _RETRY_S = 0.5
 _TURN_S = 3.0
+_c = schema.resources.c
 
 
 @dataclass(frozen=True)
@@ -133,7 +134,7 @@ class PulledLink(Link):
         store, origin = self._lease.store, self._origin
         copy = store.read(self._catch_up)
         at_edge = self._have >= copy.last_chunk
-        if self._ended or (at_edge and not store.write(_take_turn, copy.key, self._lease.key)):
+        if self._ended or (at_edge and not self._take_turn(copy.key)):
             return False
         after = self._have
         with client.poll_features(
@@ -150,6 +151,14 @@ class PulledLink(Link):
         store.read(self._catch_up)
         return self._have > after
 
+    def _take_turn(self, copy: int) -> bool:
+        """Only saves bytes: if two deliveries pull at once, no harm is done."""
+        store, me = self._lease.store, self._lease.key
+        if not store.read(_is_free, copy, me):
+            return False
+        store.write(_set_puller, copy, me)
+        return True
+
     def _passed(self, number: int) -> None:
         """A live sender skips only chunks that it no longer has."""
         self._have = max(self._have, number)
@@ -164,17 +173,14 @@ class PulledLink(Link):
         return copy
 
 
-def _take_turn(db: Connection, copy: int, puller: int) -> bool:
-    """Only saves bytes: if two deliveries pull at once, no harm is done."""
-    c, now = schema.resources.c, time.time()
-    is_free = or_(c.puller.is_(None), c.puller == puller, c.pulled_at < now - _TURN_S)
-    return bool(
-        db.execute(
-            schema.resources.update().where(c.key == copy, is_free).values(puller=puller, pulled_at=now)
-        ).rowcount
-    )
+def _is_free(db: Connection, copy: int, me: int) -> bool:
+    turn = db.execute(select(_c.puller, _c.pulled_at).where(_c.key == copy)).first()
+    return turn is None or turn.puller in (None, me) or turn.pulled_at < time.time() - _TURN_S
+
+
+def _set_puller(db: Connection, copy: int, puller: int) -> None:
+    db.execute(schema.resources.update().where(_c.key == copy).values(puller=puller, pulled_at=time.time()))
 
 
 def _give_turn_back(db: Connection, copy: int, puller: int) -> None:
-    c = schema.resources.c
-    db.execute(schema.resources.update().where(c.key == copy, c.puller == puller).values(puller=None))
+    db.execute(schema.resources.update().where(_c.key == copy, _c.puller == puller).values(puller=None))

@@ -41,7 +41,8 @@ def pushed_routes(service: Service[Settings]) -> APIRouter:
     )
     async def push_features(id: NewId, request: Request, stream: StreamName = None) -> Receipt:
         """A whole feature file, or its header and some chunks. Chunks may come again, and in any order."""
-        return _receipt(await Body(request).consume(partial(take, id, stream)))
+        most = service.settings.max_upload_bytes
+        return _receipt(await Body(request).consume(partial(take, id, stream), most))
 
     @router.get("/{id}", responses=documented(404))
     async def read_pushed(id: NewId) -> Receipt:

@@ -47,7 +47,7 @@ def edge_routes(references: Collection) -> list[APIRouter]:
         await references.find(id)
         arrival = _Arrival(edges, edge, {"reference": id, "align": align})
         try:
-            resource = await Body(request).consume(arrival.store)
+            resource = await Body(request).consume(arrival.store, service.settings.max_upload_bytes)
             if edge:
                 return Response(edges.show(resource).model_dump_json(), 202, media_type="application/json")
             return await _result(edges, resource)

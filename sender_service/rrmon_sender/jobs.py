@@ -54,9 +54,7 @@ def _destination(publish_to: str, id: str) -> tuple[str, str]:
 
 def run_edge(lease: Lease) -> None:
     """Score the features that a delivery has sent."""
-    from rrmon.service.jobs.scorekeeper import (
-        Scorekeeper,
-    )  # here, so that extracting does not pay for loading it
+    from rrmon.service.jobs.scorekeeper import Scorekeeper  # here, so that extracting need not load it
 
     edge = lease.current()
     if edge.is_final:

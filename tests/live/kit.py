@@ -17,6 +17,13 @@ from tests.media import FFMPEG, ffmpeg
 
 FPS, GOP, FRAMES = 25, 10, 60
 OPTIONS = SourceOptions()
+PROTOCOLS = {
+    "udp": ("udp://127.0.0.1:{}", "-f mpegts udp://127.0.0.1:{}"),
+    "rtp": ("rtp://127.0.0.1:{}", "-f rtp_mpegts rtp://127.0.0.1:{0}?rtcpport={0}&rtpflags=skip_rtcp"),
+    "rtmp": ("rtmp://127.0.0.1:{}/live/key", "-f flv -listen 1 rtmp://127.0.0.1:{}/live/key"),
+    "http": ("http://127.0.0.1:{}/live.ts", "-f mpegts -listen 1 http://127.0.0.1:{}/live.ts"),
+    "srt": ("srt://127.0.0.1:{}?mode=listener", "-f mpegts srt://127.0.0.1:{}"),
+}
 
 
 def content(picture):
@@ -84,17 +91,23 @@ def free_port(kind=socket.SOCK_STREAM):
 
 
 def eventually(condition):
-    deadline = time.monotonic() + 15
+    deadline = time.monotonic() + 90
     while not (result := condition()):
         assert time.monotonic() < deadline, "waited in vain"
         time.sleep(0.02)
     return result
 
 
+def ends(protocol):
+    """The URL to read, and the output options of the ffmpeg that feeds it, on a free port."""
+    port = free_port(socket.SOCK_STREAM if protocol in ("rtmp", "http") else socket.SOCK_DGRAM)
+    return [template.format(port) for template in PROTOCOLS[protocol]]
+
+
 class Senders(ExitStack):
-    def start(self, clip, output, loops=-1, rate=2):
-        """A real ffmpeg that sends the clip's video at `rate` times real time."""
-        source = ["-readrate", str(rate), "-stream_loop", str(loops), "-i", clip.path, "-an", "-c", "copy"]
+    def start(self, path, output, loops=-1, rate=2):
+        """A real ffmpeg that sends a file's video at `rate` times real time."""
+        source = ["-readrate", str(rate), "-stream_loop", str(loops), "-i", path, "-an", "-c", "copy"]
         command = [FFMPEG, "-v", "quiet", "-nostdin", *source, *output.split()]
         process = self.enter_context(subprocess.Popen(command, stdout=subprocess.DEVNULL))
         self.callback(process.kill)

@@ -49,7 +49,7 @@ def test_a_stream_is_followed_from_before_its_start_to_its_end(
 ):
     with Viewer(f"{origin.url}/{name}") as viewer:
         viewer.until(lambda: viewer.troubles)
-        senders.start(clip, f"{options} {tmp_path / name}", loops=0, rate=1)
+        senders.start(clip.path, f"{options} {tmp_path / name}", loops=0, rate=1)
         pictures = viewer.all()
     assert "404" in viewer.troubles[0]
     assert len(pictures) == FRAMES

@@ -1,4 +1,4 @@
-"""Each streaming protocol against a real ffmpeg on loopback."""
+"""What streaming sources do when things go wrong, against a real ffmpeg on loopback."""
 
 import socket
 import threading
@@ -9,24 +9,16 @@ import pytest
 
 from rrmon.errors import InputError, UsageError
 from rrmon.net.policy import UrlPolicy
-from rrmon.video.live import backlog, opening
+from rrmon.video.live import backlog
 from rrmon.video.live.address import check_source
 from rrmon.video.live.feed import Resume
 from rrmon.video.live.open import open_url
 from rrmon.video.live.pump import RtpOrder
 from rrmon.video.options import SourceOptions
 from rrmon.wire.chunk import Mark
-from tests.live.kit import FPS, FRAMES, OPTIONS, Viewer, assert_unbroken, free_port
+from tests.live.kit import FPS, FRAMES, OPTIONS, PROTOCOLS, Viewer, assert_unbroken, ends
 from tests.live.rtsp_relay import RtspRelay
 from tests.media import FFMPEG
-
-PROTOCOLS = {
-    "udp": ("udp://127.0.0.1:{}", "-f mpegts udp://127.0.0.1:{}"),
-    "rtp": ("rtp://127.0.0.1:{}", "-f rtp_mpegts rtp://127.0.0.1:{0}?rtcpport={0}&rtpflags=skip_rtcp"),
-    "rtmp": ("rtmp://127.0.0.1:{}/live/key", "-f flv -listen 1 rtmp://127.0.0.1:{}/live/key"),
-    "http": ("http://127.0.0.1:{}/live.ts", "-f mpegts -listen 1 http://127.0.0.1:{}/live.ts"),
-    "srt": ("srt://127.0.0.1:{}?mode=listener", "-f mpegts srt://127.0.0.1:{}"),
-}
 
 
 @pytest.fixture
@@ -35,34 +27,16 @@ def ffmpeg_on_path(tmp_path, monkeypatch):
     monkeypatch.setenv("PATH", str(tmp_path))
 
 
-def ends(protocol):
-    port = free_port(socket.SOCK_STREAM if protocol in ("rtmp", "http") else socket.SOCK_DGRAM)
-    return [template.format(port) for template in PROTOCOLS[protocol]]
-
-
-@pytest.mark.usefixtures("ffmpeg_on_path")
-@pytest.mark.parametrize("protocol", PROTOCOLS)
-def test_a_source_is_waited_for_and_gives_exact_frames(clip, senders, protocol):
-    url, output = ends(protocol)
-    with Viewer(url) as viewer:
-        began = time.time()
-        senders.start(clip, output)
-        pictures = viewer.first(40)
-    assert (viewer.video.live, viewer.video.fps, pictures[0].time_s) == (True, FPS, 0)
-    assert_unbroken(clip, pictures)
-    assert began < pictures[0].clock_s < pictures[-1].clock_s < time.time()
-
-
 @pytest.mark.parametrize("protocol", ["udp", "rtmp", "http"])
 def test_a_dead_source_is_silent_and_comes_back_after_a_gap_in_real_time(clip, senders, protocol):
     url, output = ends(protocol)
     with Viewer(url) as viewer:
-        sender = senders.start(clip, output)
-        viewer.first(10)
+        sender = senders.start(clip.path, output)
+        assert_unbroken(clip, viewer.first(10))
         sender.kill()
         viewer.until(lambda: viewer.silences)
         last = viewer.pictures[-1]
-        senders.start(clip, output)
+        senders.start(clip.path, output)
         pictures = viewer.after(Mark.AFTER_GAP, 20)
     assert_unbroken(clip, pictures)
     assert pictures[0].time_s - last.time_s == pytest.approx(pictures[0].clock_s - last.clock_s, abs=0.1)
@@ -74,7 +48,7 @@ def test_a_dead_source_is_silent_and_comes_back_after_a_gap_in_real_time(clip, s
 def test_rtsp_is_joined_between_key_frames_without_damage(clip, senders):
     with RtspRelay() as relay, Viewer(relay.url) as viewer:
         viewer.until(lambda: viewer.troubles)
-        senders.start(clip, f"-f rtsp -rtsp_transport tcp {relay.url}")
+        senders.start(clip.path, f"-f rtsp -rtsp_transport tcp {relay.url}")
         pictures = viewer.first(40)
     assert not pictures[0].marks
     assert_unbroken(clip, pictures[10:])
@@ -101,7 +75,7 @@ def test_a_slow_machine_sheds_and_reports_no_fault_of_the_video(clip, senders, m
     monkeypatch.setattr(backlog, "MAX_LAG_S", -2.0)
     url, output = ends("udp")
     with Viewer(url, on_picture=lambda _: time.sleep(0.02)) as viewer:
-        senders.start(clip, output, rate=8)
+        senders.start(clip.path, output, rate=8)
         viewer.after(Mark.AFTER_SHED, 5)
     pictures = viewer.pictures
     assert {picture.marks for picture in pictures} == {Mark.NONE, Mark.AFTER_SHED}
@@ -115,7 +89,7 @@ def test_a_slow_machine_sheds_and_reports_no_fault_of_the_video(clip, senders, m
 def test_datagrams_that_this_machine_dropped_count_as_shed(clip, senders):
     url, output = ends("udp")
     with Viewer(url) as viewer, socket.socket(type=socket.SOCK_DGRAM) as flood:
-        senders.start(clip, output)
+        senders.start(clip.path, output)
         viewer.first(5)
         (pump,) = [child for child in psutil.Process().children() if "socket" in child.cmdline()]
         pump.suspend()
@@ -131,7 +105,7 @@ def test_a_resumed_source_is_silent_while_down_and_goes_on_in_real_time(clip, se
     resume = Resume(time_s=100.0, clock_s=time.time() - 30, fps=FPS)
     with Viewer(url, resume=resume) as viewer:
         viewer.until(lambda: viewer.silences)
-        senders.start(clip, output)
+        senders.start(clip.path, output)
         (first,) = viewer.first(1)
     assert viewer.silences[0].time_s > 129
     assert first.marks == Mark.AFTER_GAP
@@ -153,7 +127,7 @@ def test_stopping_while_nothing_comes_gives_no_pictures_and_leaves_nothing(proto
 
 def test_a_video_that_was_never_read_is_released_by_closing_it(clip, senders):
     url, output = ends("udp")
-    senders.start(clip, output)
+    senders.start(clip.path, output)
     open_url(url, OPTIONS).pictures.close()
     with socket.socket(type=socket.SOCK_DGRAM) as again:
         again.bind(("127.0.0.1", int(url.rpartition(":")[2])))
@@ -161,7 +135,7 @@ def test_a_video_that_was_never_read_is_released_by_closing_it(clip, senders):
 
 
 def test_with_no_way_to_stop_it_the_first_wait_is_bounded(monkeypatch):
-    monkeypatch.setattr(opening, "UNATTENDED_WAIT_S", 0.1)
+    monkeypatch.setattr("rrmon.video.live.open.UNATTENDED_WAIT_S", 0.1)
     with pytest.raises(InputError, match=r"live/\*\*\*: Connection refused"):
         open_url(ends("rtmp")[0], OPTIONS)
 

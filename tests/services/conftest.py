@@ -1,12 +1,13 @@
 """One sender and one receiver for the whole session, and the means to start more."""
 
+import os
 import uuid
 from functools import cache
 
 import pytest
 
 import rrmon
-from tests.media import encode, ffmpeg, skvideo_clip
+from tests.media import FFMPEG, encode, skvideo_clip
 from tests.services.harness import Service
 from tests.services.proxy import Proxy
 
@@ -15,20 +16,11 @@ from tests.services.proxy import Proxy
 def media(tmp_path_factory):
     """Ten seconds of real footage at 25 fps, with a key frame every second, and encodes of it."""
     folder = tmp_path_factory.mktemp("media")
-    reference = encode(
-        skvideo_clip("bikes"),
-        folder / "reference.mp4",
-        "-g",
-        25,
-        "-sc_threshold",
-        0,
-        crf=12,
-        filters="scale=256:112",
-    )
+    key_frames = ("-g", 25, "-sc_threshold", 0)
+    reference = folder / "reference.mp4"
+    encode(skvideo_clip("bikes"), reference, *key_frames, crf=12, filters="scale=256:112")
     for crf in (22, 32, 42):
-        encode(reference, folder / f"crf{crf}.mp4", "-g", 25, "-sc_threshold", 0, crf=crf)
-    for name in ("reference", "crf32"):
-        ffmpeg("-i", folder / f"{name}.mp4", "-c", "copy", folder / f"{name}.ts")
+        encode(reference, folder / f"crf{crf}.mp4", *key_frames, crf=crf)
     return folder
 
 
@@ -42,8 +34,11 @@ def compared(media):
 def pair(tmp_path_factory, media):
     """They share a folder, as they do when both are started with their defaults."""
     folder = tmp_path_factory.mktemp("services")
-    sender = Service("sender", folder, media_root=media).start()
-    receiver = Service("receiver", folder, media_root=media, sender_url=sender.url, workers=1).start()
+    (folder / "ffmpeg").symlink_to(FFMPEG)  # for SRT
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("PATH", str(folder), prepend=os.pathsep)
+        sender = Service("sender", folder, media_root=media).start()
+        receiver = Service("receiver", folder, media_root=media, sender_url=sender.url, workers=1).start()
     try:
         yield sender.ready(), receiver.ready()
     finally:

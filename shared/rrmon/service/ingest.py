@@ -10,6 +10,7 @@ from rrmon.service.store import chunks, resources
 from rrmon.service.store.chunks import Encoded
 from rrmon.service.store.database import Store
 from rrmon.service.store.resources import Resource
+from rrmon.service.store.space import require_space
 from rrmon.wire.codec import decode_chunk, decode_end, decode_header
 from rrmon.wire.records import Record, read_records
 
@@ -33,6 +34,7 @@ class Incoming:
                 store.write(_add_end, key, batch[-1].data)
                 continue
             encoded = [Encoded(decode_chunk(self.header, r.data, self._limits, 1), r.data) for r in batch]
+            require_space(store)
             store.write(_add_chunks, key, encoded)
             on_stored(encoded[-1].chunk.number)
 

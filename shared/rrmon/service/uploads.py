@@ -16,6 +16,7 @@ from rrmon.service.errors import ConflictError, NotFoundError, StorageError
 from rrmon.service.settings import Settings
 from rrmon.service.store import parts, resources
 from rrmon.service.store.resources import Intake, Kind, Resource
+from rrmon.service.store.space import require_space
 from rrmon.service.web.body import Body
 
 _TS_PACKET = 188
@@ -41,12 +42,16 @@ class Upload:
             return await self._repeated(earlier)
         if is_stream:
             return await self._stream()
-        async with self._staged(self.service.settings.max_upload_bytes, "UPLOAD") as (staged, digest):
+        most = self.service.settings.max_upload_bytes
+        async with self._staged(most, "RRMON_MAX_UPLOAD_BYTES") as (staged, digest):
             return await self._submitted(await self.service.write(self._adopt_file, staged, digest))
 
     async def segment(self, number: int) -> Resource:
         await self.service.read(self._admit, Intake.SEGMENTS)
-        async with self._staged(self.service.settings.max_segment_bytes, "SEGMENT") as (staged, _):
+        async with self._staged(self.service.settings.max_segment_bytes, "RRMON_MAX_SEGMENT_BYTES") as (
+            staged,
+            _,
+        ):
             return await self._submitted(await self.service.write(self._adopt_segment, staged, number))
 
     def _admit(self, db: Connection, intake: Intake) -> Resource | None:
@@ -78,16 +83,14 @@ class Upload:
     @asynccontextmanager
     async def _staged(self, most: int, setting: str) -> AsyncIterator[tuple[int, str]]:
         """Store the body under a hidden resource, so that one which is cut off leaves nothing behind."""
-        too_large = LimitError(f"the body is past the limit of {most} bytes; raise RRMON_MAX_{setting}_BYTES")
-        if (self.body.length or 0) > most:
-            raise too_large
+        self.body.limit(most, setting)
+        require_space(self.service.store, 2 * (self.body.length or 0))  # a worker decodes from a copy
         staged, _ = await self.service.write(resources.ensure, Kind.STAGED, None, Intake.UPLOAD, {})
         try:
             digest, piece = _Digest(), 0
             while data := await self.body.read(min(parts.PIECE_BYTES, most + 1)):
                 digest.add(data)
-                if digest.size > most:
-                    raise too_large
+                require_space(self.service.store, digest.size + len(data))
                 await self.service.write(_add_piece, staged.key, piece, data)
                 piece += 1
             if not piece:
@@ -138,6 +141,7 @@ class Upload:
     def _append(self, db: Connection, mine: Resource, data: bytes) -> None:
         resource = self._still_mine(db, mine)
         self._check_open(db, resource, weigh=resource.next_part % 64 == 0 or len(data) >= parts.PIECE_BYTES)
+        require_space(self.service.store, len(data))
         parts.add(db, resource.key, resource.next_part, 0, data)
         resources.update(db, resource.key, next_part=resource.next_part + 1)
 

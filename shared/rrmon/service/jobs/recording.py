@@ -9,12 +9,13 @@ from sqlalchemy import Connection
 
 from rrmon.errors import InputError
 from rrmon.extraction.extract import Extraction, Position
-from rrmon.service.jobs.lease import Lease
+from rrmon.service.jobs.lease import Lease, Wait
 from rrmon.service.jobs.video import load_resume, open_source
 from rrmon.service.specs import Spec
 from rrmon.service.store import chunks, parts, resources
 from rrmon.service.store.chunks import Encoded
 from rrmon.service.store.resources import Resource
+from rrmon.service.store.space import has_space
 from rrmon.service.threads import Pump
 from rrmon.video.live.feed import Resume
 from rrmon.video.picture import Video
@@ -34,6 +35,7 @@ class Recording:
 
     def __init__(self, lease: Lease, spec: Spec, extract: Extract) -> None:
         self._lease = lease
+        self._await_space()
         resource = lease.current()
         lease.update(state="running", waiting_for=None)
         self._video, self._feed = open_source(lease, resource, spec)
@@ -45,6 +47,10 @@ class Recording:
         header = extraction.header
         encoded = (Encoded(chunk, encode_chunk(header, chunk)) for chunk in extraction.chunks)
         self._pump = Pump(encoded, self._video.pictures.close)
+
+    def _await_space(self) -> None:
+        if not has_space(self._lease.store):
+            raise Wait("room on the database's disk, which is full")
 
     def _begin(self, resource: Resource, extract: Extract) -> Extraction:
         live = self._video.live or resource.live  # a feed that has ended meanwhile goes on as it began
@@ -79,6 +85,7 @@ class Recording:
     def save(self, db: Connection, batch: Sequence[Encoded]) -> None:
         if not batch:
             return
+        self._await_space()
         resource = resources.get(db, self._lease.key)
         chunks.add(db, resource, batch)
         last = batch[-1].chunk

@@ -14,7 +14,8 @@ from rrmon.service.store import parts, resources
 from rrmon.service.store.resources import Intake, Resource
 from rrmon.video.files import open_file
 from rrmon.video.live.feed import Bookmark, Part, Resume
-from rrmon.video.live.open import open_feed, open_url
+from rrmon.video.live.open import open_feed, open_manifest_file, open_url
+from rrmon.video.live.playlist import MANIFEST_SUFFIXES
 from rrmon.video.options import SourceOptions
 from rrmon.video.picture import Video
 
@@ -61,25 +62,28 @@ def open_source(lease: Lease, resource: Resource, spec: Spec) -> tuple[Video, St
         return open_feed(feed, "the pushed video", options, resume=resume, stop=lease.stop), feed
     if spec.source is None:
         return open_file(_spool_upload(lease), options, "the upload"), None
-    if is_url(spec.source):
-        return _open_url(lease, spec.source, options, resume), None
-    return open_file(media_file(lease.settings, spec.source), options, spec.source), None
+    return _open_named(lease, spec.source, options, resume), None
 
 
-def _open_url(lease: Lease, url: str, options: SourceOptions, resume: Resume | None) -> Video:
+def _open_named(lease: Lease, source: str, options: SourceOptions, resume: Resume | None) -> Video:
     def report(trouble: str | None) -> None:
         with suppress(LeaseLostError, StorageError):  # the job's own thread meets these too
             lease.update(waiting_for=trouble and redact(f"the source: {trouble}"))
 
-    return open_url(
-        url,
-        options,
-        spool_dir=lease.spool,
-        max_bytes=lease.settings.max_upload_bytes,
-        resume=resume,
-        stop=lease.stop,
-        on_trouble=report,
-    )
+    if is_url(source):
+        return open_url(
+            source,
+            options,
+            spool_dir=lease.spool,
+            max_bytes=lease.settings.max_upload_bytes,
+            resume=resume,
+            stop=lease.stop,
+            on_trouble=report,
+        )
+    path = media_file(lease.settings, source)
+    if path.suffix.lower() in MANIFEST_SUFFIXES:  # the spooled copy of an upload has no suffix
+        return open_manifest_file(path, options, source, resume=resume, stop=lease.stop, on_trouble=report)
+    return open_file(path, options, source)
 
 
 def _spool_upload(lease: Lease) -> Path:

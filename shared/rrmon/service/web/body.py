@@ -1,6 +1,7 @@
 """Request bodies as streams."""
 
 import asyncio
+import math
 import time
 from collections.abc import Callable, Iterator
 from contextlib import suppress
@@ -58,12 +59,18 @@ class Body:
         self._heard_at = time.monotonic()
         self._complete = False
         self._cut = False
+        self._size, self._most, self._setting = 0, math.inf, ""
         length = request.headers.get("Content-Length")
         self.length = None if length is None else int(length)
 
     @property
     def finished(self) -> bool:
         return self._complete and not self._buffer
+
+    def limit(self, most: int, setting: str) -> None:
+        """Refuse a longer body: now if it states its length, or else once that much has come."""
+        self._most, self._setting = most, setting
+        self._check_size(self.length or 0)
 
     async def peek(self, size: int) -> bytes:
         await self._fill(size, None)
@@ -78,16 +85,23 @@ class Body:
             if time.monotonic() - self._heard_at >= _SILENCE_S:
                 raise HTTPException(408, f"nothing of the body came for {_SILENCE_S:g} s; send it again")
         data, self._buffer = bytes(self._buffer), bytearray()
+        self._size += len(data)
+        self._check_size(self._size)
         return data
 
-    async def consume(self, use: Callable[[Iterator[bytes]], T]) -> T:
+    async def consume(self, use: Callable[[Iterator[bytes]], T], most: int) -> T:
         """Run blocking code over the blocks, on a thread that other requests do not queue for."""
+        self.limit(most, "RRMON_MAX_UPLOAD_BYTES")
 
         def blocks() -> Iterator[bytes]:
             while not self.finished:
                 yield from_thread.run(self.read, 1)
 
         return await to_thread.run_sync(use, blocks(), limiter=CapacityLimiter(1))
+
+    def _check_size(self, size: int) -> None:
+        if size > self._most:
+            raise LimitError(f"the body is past the limit of {self._most} bytes; raise {self._setting}")
 
     async def _fill(self, size: int, within: float | None) -> None:
         with suppress(TimeoutError):

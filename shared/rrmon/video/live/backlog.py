@@ -3,14 +3,26 @@
 import threading
 import time
 from collections import deque
+from typing import NamedTuple
 
 from rrmon.video.live.source import POLL_S, Coded, Item, Shed
 
 MAX_LAG_S = 4.0
 """On top of the source's patience, which grows with the length of its segments."""
+_CATCH_UP_SPEED = 1.5
+"""A burst that is being worked off at this many times real time is no overload."""
+_EARLY_S = 35.0
+"""Kept until decoding begins, which for a delivery is when its reference turns up."""
 _READ_AHEAD_BYTES = 32 << 20
 _MOST_BYTES = 128 << 20
 _ITEM_BYTES = 2000
+
+
+class _Waiting(NamedTuple):
+    item: Item
+    since: float
+    taken_s: float
+    """How much video had been taken out by then."""
 
 
 class Backlog:
@@ -19,7 +31,9 @@ class Backlog:
     def __init__(self, cancel: threading.Event) -> None:
         self._cancel = cancel
         self._changed = threading.Condition()
-        self._items: deque[tuple[Item, float]] = deque()
+        self._items: deque[_Waiting] = deque()
+        self._taken_s = 0.0
+        self._began: float | None = None
         self._bytes = 0
         self.closed = False
 
@@ -40,11 +54,13 @@ class Backlog:
 
     def take(self, timeout: float) -> Item | None:
         with self._changed:
+            self._began = self._began or time.monotonic()
             if not self._items and not self.closed:
                 self._changed.wait(timeout)
             if not self._items:
                 return None
-            item, _ = self._items.popleft()
+            item = self._items.popleft().item
+            self._taken_s += 1 / item.track.fps if isinstance(item, Coded) else 0.0
             self._bytes -= _weight(item)
             if self._bytes < _READ_AHEAD_BYTES / 2:
                 self._changed.notify()
@@ -57,14 +73,25 @@ class Backlog:
 
     def _shed_for(self, item: Coded) -> None:
         """At a key frame, so that decoding can go on from it."""
-        lag_s = time.monotonic() - self._items[0][1] if self._items else 0.0
-        if (item.packet.is_keyframe and lag_s > MAX_LAG_S + item.patience_s) or self._bytes > _MOST_BYTES:
+        if self._began is None:
+            too_early = time.monotonic() - _EARLY_S
+            while self._items and (self._items[0].since < too_early or self._bytes > _MOST_BYTES / 2):
+                self._bytes -= _weight(self._items.popleft().item)
+        elif self._bytes > _MOST_BYTES or (item.packet.is_keyframe and self._is_behind(self._began, item)):
             self._items.clear()
             self._bytes = 0
             self._append(Shed())
 
+    def _is_behind(self, began: float, newest: Coded) -> bool:
+        if not self._items:
+            return False
+        oldest = self._items[0]
+        lag_s = time.monotonic() - max(oldest.since, began)
+        is_catching_up = self._taken_s - oldest.taken_s >= _CATCH_UP_SPEED * lag_s
+        return lag_s > MAX_LAG_S + newest.patience_s and not is_catching_up
+
     def _append(self, item: Item) -> None:
-        self._items.append((item, time.monotonic()))
+        self._items.append(_Waiting(item, time.monotonic(), self._taken_s))
         self._bytes += _weight(item)
 
 

@@ -4,7 +4,6 @@ import threading
 from functools import partial
 from pathlib import Path
 
-from rrmon.errors import InputError, ServiceError
 from rrmon.net.policy import WEB_SCHEMES
 from rrmon.net.redact import redact
 from rrmon.video.files import open_file
@@ -14,14 +13,16 @@ from rrmon.video.live.body import MAX_DOWNLOAD_BYTES
 from rrmon.video.live.feed import Feed, Resume
 from rrmon.video.live.fetch import FolderFetcher
 from rrmon.video.live.opening import Opening
-from rrmon.video.live.playlist import Playlist
 from rrmon.video.live.pushed import Pushed
 from rrmon.video.live.sessions import Session
-from rrmon.video.live.source import OutageError, Source
+from rrmon.video.live.source import Source
 from rrmon.video.live.supervisor import Trouble
 from rrmon.video.live.web import Web
 from rrmon.video.options import SourceOptions
 from rrmon.video.picture import Video
+
+UNATTENDED_WAIT_S = 60.0
+"""How long a URL that is not up is waited for when there is no `stop` to end the wait."""
 
 
 def open_url(
@@ -35,7 +36,7 @@ def open_url(
     on_trouble: Trouble | None = None,
 ) -> Video:
     """Waits until a live source is up, unless it is resumed. If stopped first, the video has no pictures."""
-    opening = Opening(redact(url.replace(" ", "%20")), options, resume, stop, on_trouble)
+    opening = Opening(redact(url.replace(" ", "%20")), options, resume, stop, on_trouble, UNATTENDED_WAIT_S)
     context = opening.context
     origin = check_source(url, context.policy)
     if origin.scheme in WEB_SCHEMES:
@@ -60,24 +61,30 @@ def open_feed(
     stop: threading.Event | None = None,
 ) -> Video:
     """The video is live unless the feed has ended already."""
-    opening = Opening(name, options, resume, stop, None)
+    opening = Opening(name, options, resume, stop)
     source = Pushed(feed, opening.context, resume).items
     return opening.owned(
         lambda: opening.play(source, not feed.ended(), retry=False, on_bookmark=feed.bookmark)
     )
 
 
-def open_manifest_file(path: Path, options: SourceOptions) -> Video:
-    """Opens nothing outside the manifest's folder. Never give it a file that someone else has uploaded."""
-    opening, real = Opening(str(path), options, None, None, None), path.resolve()
+def open_manifest_file(
+    path: Path,
+    options: SourceOptions,
+    name: str | None = None,
+    *,
+    resume: Resume | None = None,
+    stop: threading.Event | None = None,
+    on_trouble: Trouble | None = None,
+) -> Video:
+    """Opens nothing outside the manifest's folder. Never give it a file that someone else has uploaded.
+
+    With no `stop`, a live manifest that stalls is an error.
+    """
+    opening, real = Opening(name or str(path), options, resume, stop, on_trouble), path.resolve()
     fetcher = FolderFetcher(real)
-    playlist = Playlist(real.as_uri(), fetcher, opening.context)
-    try:
-        listing = playlist.load()
-    except (ServiceError, OutageError, OSError) as error:
-        raise InputError(str(error)) from None
-    if listing.whole_file:
-        return open_file(fetcher.locate(listing.segments[0].media.url), options, str(path))
-    if listing.ended:
-        return opening.owned(lambda: opening.play_listing(listing, fetcher))
-    return opening.owned(lambda: opening.follow(playlist, fetcher, retry=False))
+
+    def open_whole(url: str) -> Video:
+        return open_file(fetcher.locate(url), options, opening.context.name)
+
+    return opening.owned(lambda: opening.play_manifest(real.as_uri(), fetcher, open_whole, stop is not None))

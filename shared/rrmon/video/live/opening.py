@@ -11,16 +11,12 @@ from rrmon.video.decode import DEFAULT_FPS
 from rrmon.video.live.feed import Bookmark, Resume
 from rrmon.video.live.fetch import Fetcher
 from rrmon.video.live.follow import LiveFollower, VodFollower
-from rrmon.video.live.manifest import Listing
 from rrmon.video.live.playlist import Playlist
 from rrmon.video.live.playout import Playout
 from rrmon.video.live.source import POLL_S, Cancel, Context, Source
 from rrmon.video.live.supervisor import StoppedError, Supervisor, Trouble
 from rrmon.video.options import SourceOptions
 from rrmon.video.picture import Lull, Picture, Silence, Video
-
-UNATTENDED_WAIT_S = 60.0
-"""How long a source that is not up is waited for when there is no `stop` to end the wait."""
 
 Pictures = Generator[Picture | Silence | Lull, None, None]
 
@@ -34,10 +30,12 @@ class Opening:
         options: SourceOptions,
         resume: Resume | None,
         stop: threading.Event | None,
-        on_trouble: Trouble | None,
+        on_trouble: Trouble | None = None,
+        unattended_wait_s: float = 0.0,
     ) -> None:
+        """A source that is not up is waited for until `stop` or, with none, for `unattended_wait_s`."""
         self.context = Context(name, options, Cancel(stop))
-        self.supervisor = Supervisor(self.context, on_trouble, math.inf if stop else UNATTENDED_WAIT_S)
+        self.supervisor = Supervisor(self.context, on_trouble, math.inf if stop else unattended_wait_s)
         self.supervisor.was_up = resume is not None
         self.held = ExitStack()
         self.resume = resume
@@ -77,11 +75,18 @@ class Opening:
         fps = known_fps or (supervisor.first_track.fps if supervisor.first_track else DEFAULT_FPS)
         return Video(context.name, fps, Playout(context, supervisor, live, on_bookmark).pictures(), live=live)
 
-    def follow(self, playlist: Playlist, fetcher: Fetcher, retry: bool) -> Video:
-        seen_until = self.resume.clock_s if self.resume else -math.inf
-        return self.play(LiveFollower(playlist, fetcher, self.context, seen_until).items, True, retry)
-
-    def play_listing(self, listing: Listing, fetcher: Fetcher) -> Video:
+    def play_manifest(
+        self, url: str, fetcher: Fetcher, open_file: Callable[[str], Video], retry: bool = True
+    ) -> Video:
+        """`open_file` gets the URL of a set that is one ordinary file."""
+        playlist = Playlist(url, fetcher, self.context)
+        listing = None if self.resume else self.supervisor.attempt(playlist.load)
+        if not listing or not listing.ended:
+            seen_until = self.resume.clock_s if self.resume else -math.inf
+            follower = LiveFollower(playlist, fetcher, self.context, seen_until)
+            return self.play(follower.items, live=True, retry=retry)
+        if listing.whole_file:
+            return open_file(listing.segments[0].media.url)
         video = self.play(partial(VodFollower(fetcher, self.context).items, listing), live=False, retry=False)
         duration_s = sum(segment.duration_s for segment in listing.segments)
         return replace(video, frame_count=round(duration_s * video.fps))

@@ -10,6 +10,8 @@ from rrmon.video.live.hls import read_playlist
 from rrmon.video.live.manifest import Listing, Resource
 from rrmon.video.live.source import Context, OutageError
 
+MANIFEST_SUFFIXES = (".m3u8", ".m3u", ".mpd")
+
 _HLS = re.compile(rb"(\xef\xbb\xbf)?\s*#EXTM3U")
 _DASH = re.compile(rb"(\xef\xbb\xbf)?\s*<(.*<)?(\w+:)?MPD\b", re.DOTALL)
 _MALFORMED = (ValueError, TypeError, LookupError, AttributeError, ArithmeticError, RecursionError, ExpatError)

@@ -25,12 +25,8 @@ class Playout:
         live: bool,
         on_bookmark: Callable[[Bookmark], None] | None = None,
     ) -> None:
-        self._context, self._supervisor, self._live, self._on_bookmark = (
-            context,
-            supervisor,
-            live,
-            on_bookmark,
-        )
+        self._context, self._supervisor = context, supervisor
+        self._live, self._on_bookmark = live, on_bookmark
         self._timeline = context.timeline
         self._track: Track | None = None
         self._last: Coded | None = None

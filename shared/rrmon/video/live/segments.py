@@ -72,10 +72,8 @@ class SegmentReader:
             packets = list(self._packets(container, stream))
             if not packets:
                 raise InputError(f"{self._context.name}: a segment holds no video")
-            self._track, self._kind = (
-                self._context.track(stream),
-                (init, stream.index, stream.codec_context.name),
-            )
+            self._track = self._context.track(stream)
+            self._kind = init, stream.index, stream.codec_context.name
             return packets
 
     def _open(self, file: io.BytesIO, settings: dict[str, str]) -> InputContainer:

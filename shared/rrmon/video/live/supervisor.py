@@ -103,7 +103,7 @@ class Supervisor:
         """Raises what waiting cannot cure."""
         if isinstance(error, UsageError | LimitError):
             raise error
-        if not self.was_up and (not _may_pass(error) or time.monotonic() > self._give_up_at):
+        if not self.was_up and (not _may_pass(error) or time.monotonic() >= self._give_up_at):
             raise InputError(self._describe(error)) from None
         self._report(self._describe(error))
 

@@ -121,12 +121,8 @@ class LiveTimeline(Timeline):
             self.interrupt(Mark.AFTER_GAP)
         marks, shed = self._cross(self._break, stamp_s, clock_s, period_s) if self._break else (Mark.NONE, 0)
         time_s = super().place(stamp_s, period_s, spliced)
-        self.end_s, self._stamp_s, self._clock_s, self._period_s = (
-            time_s + period_s,
-            stamp_s,
-            clock_s,
-            period_s,
-        )
+        self.end_s, self._period_s = time_s + period_s, period_s
+        self._stamp_s, self._clock_s = stamp_s, clock_s
         if not self._seen or time_s >= self._seen.time_s - period_s / 2:
             self._seen, self.placed = None, Placed(clock_s, marks, shed, arrival.part)
         return time_s

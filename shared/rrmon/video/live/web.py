@@ -14,11 +14,10 @@ from rrmon.video.decode import decode_video
 from rrmon.video.live.body import Body, EndlessBody, RemoteFile, spool
 from rrmon.video.live.fetch import WebFetcher
 from rrmon.video.live.opening import Opening, Pictures
-from rrmon.video.live.playlist import Playlist, is_manifest
+from rrmon.video.live.playlist import MANIFEST_SUFFIXES, is_manifest
 from rrmon.video.picture import Lull, Picture, Silence, Video
 
 _TIMEOUT = httpx.Timeout(10.0, connect=5.0)
-_MANIFESTS = (".m3u8", ".m3u", ".mpd")
 _STREAMS = (".ts", ".flv")
 
 
@@ -31,11 +30,11 @@ class Web:
         self._suffix = PurePosixPath(urlsplit(url).path).suffix.lower()
 
     def open(self) -> Video:
-        if self._suffix in _MANIFESTS:
+        if self._suffix in MANIFEST_SUFFIXES:
             return self._manifest()
         if self._opening.resume and self._suffix in _STREAMS:
             return self._stream(None)
-        body = self._opening.supervisor.attempt(lambda: self._body(self._url))
+        body = self._await_body(self._url)
         if is_manifest(body.head):
             body.close()
             return self._manifest()
@@ -46,15 +45,12 @@ class Web:
         return self._opening.play(source, live=True, retry=True)
 
     def _manifest(self) -> Video:
-        fetcher = WebFetcher(self._client)
-        playlist = Playlist(self._url, fetcher, self._context)
-        attempt = self._opening.supervisor.attempt
-        listing = None if self._opening.resume else attempt(playlist.load)
-        if not listing or not listing.ended:
-            return self._opening.follow(playlist, fetcher, retry=True)
-        if listing.whole_file:
-            return self._file(attempt(lambda: self._body(listing.segments[0].media.url)))
-        return self._opening.play_listing(listing, fetcher)
+        return self._opening.play_manifest(
+            self._url, WebFetcher(self._client), lambda url: self._file(self._await_body(url))
+        )
+
+    def _await_body(self, url: str) -> Body:
+        return self._opening.supervisor.attempt(lambda: self._body(url))
 
     def _body(self, url: str) -> Body:
         """A file that is not there is an error; only a server that may hold a stream is waited for."""

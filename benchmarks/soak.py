@@ -1,0 +1,39 @@
+"""Both services under live streams and faults: `python -m benchmarks.soak [PART ...]`. It ends by itself."""
+
+import argparse
+import tempfile
+from pathlib import Path
+
+from benchmarks import soak_faults, soak_latency, soak_memory
+
+
+def main() -> None:
+    parts = {
+        "latency": lambda: soak_latency.measure(work, asked.seconds, asked.size),
+        "delay": lambda: soak_latency.measure_delays(work),
+        "files": lambda: soak_faults.measure_files(work, asked.rounds, asked.seed),
+        "live": lambda: soak_faults.measure_live(work, asked.seed),
+        "overload": lambda: soak_faults.measure_overload(work),
+        "memory": lambda: soak_memory.measure(work, asked.hours, asked.fps),
+    }
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", help=f"Of {', '.join(parts)}; by default all")
+    parser.add_argument("--work", type=Path, help="A folder in which to keep the footage between runs")
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--seconds", type=int, default=18, help="latency: of each protocol, up to 55")
+    parser.add_argument("--size", default="1280x720", help="latency: of the picture")
+    parser.add_argument("--rounds", type=int, default=8, help="files: jobs to disturb")
+    parser.add_argument("--hours", type=float, default=1, help="memory: of video")
+    parser.add_argument("--fps", type=int, default=25, help="memory: frame rate")
+    asked = parser.parse_args()
+    if unknown := set(asked.parts) - set(parts):
+        parser.error(f"there is no part {', '.join(unknown)}")
+    with tempfile.TemporaryDirectory() as scratch:
+        work = (asked.work or Path(scratch)).resolve()
+        work.mkdir(parents=True, exist_ok=True)
+        for part in asked.parts or parts:
+            parts[part]()
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,67 @@
+"""Memory and disk over hours of live video: small pictures, fed as fast as the services take them."""
+
+import time
+from collections import Counter
+from collections.abc import Iterator
+from pathlib import Path
+
+from benchmarks.soak_rig import Rig, rig
+from tests.media import encode, moving_texture, write_y4m
+from tests.services.harness import until
+
+_PIECE_S = 20
+_PIECES = 15
+_AHEAD_S = 5 * _PIECE_S
+_SAMPLES = 10
+
+
+def measure(work: Path, hours: float, fps: int) -> None:
+    """The sender is pushed segments, the receiver one endless body. Frame rows are kept for two minutes."""
+    pieces = [_piece(work, index, fps) for index in range(_PIECES)]
+    count, began = round(hours * 3600 / _PIECE_S), time.monotonic()
+    print(f"memory: {hours:g} h at {fps} fps, {count * _PIECE_S * fps} frames of 96x64 at each end")
+    print("  hours | resident MB: sender, its worker, receiver, its worker | databases, MB")
+    with rig(work, frame_retention="120s") as services:
+
+        def body() -> Iterator[bytes]:
+            for number in range(count):
+                reference, delivered = pieces[number % _PIECES]
+                services.sender.client.put_segment("long", number, reference)
+                yield delivered
+                _await_second(services, (number + 1) * _PIECE_S - _AHEAD_S)
+                if (number + 1) * _SAMPLES // count > number * _SAMPLES // count:
+                    print(f"  {(number + 1) * _PIECE_S / 3600:5.2f} | {_usage(services)}", flush=True)
+
+        services.receiver.client.upload("long", body(), reference="long")
+        services.sender.client.stop("long")
+        frames = services.receiver.finished("long").result.frames
+        statuses = Counter(row.status for row in services.receiver.client.seconds("long"))
+        print(f"  {frames}\n  seconds: {dict(statuses)}; took {time.monotonic() - began:.0f} s")
+
+
+def _piece(work: Path, index: int, fps: int) -> tuple[bytes, bytes]:
+    raw = write_y4m(work / "piece.y4m", moving_texture(_PIECE_S * fps, 64, 96, seed=index), fps)
+    options = ("-g", 2 * fps, "-mpegts_flags", "initial_discontinuity")
+    reference, delivered = (encode(raw, work / "piece.ts", *options, crf=c).read_bytes() for c in (18, 30))
+    return reference, delivered
+
+
+def _await_second(services: Rig, time_s: float) -> None:
+    def is_there() -> bool:
+        delivery = services.receiver.client.get("long")
+        assert delivery.error is None, delivery.error
+        if delivery.latest_second and delivery.latest_second.time_s >= time_s:
+            return True
+        time.sleep(0.3)
+        return False
+
+    if time_s > 0:
+        until(is_there, f"second {time_s}")
+
+
+def _usage(services: Rig) -> str:
+    sizes = []
+    for service in (services.sender, services.receiver):
+        sizes += [service.process.memory_info().rss, max(w.memory_info().rss for w in service.workers())]
+    disk = sum(file.stat().st_size for file in (services.folder / "data").glob("*.db*"))
+    return " ".join(f"{size / 1e6:6.1f}" for size in sizes) + f" | {disk / 1e6:6.1f}"
