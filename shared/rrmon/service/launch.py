@@ -1,12 +1,11 @@
 """Runs a service as a process, from its flags to its clean end."""
 
-import fcntl
 import logging
 import signal
 import socket
 import sys
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from dataclasses import dataclass
 from typing import Generic, TypeVar
 
@@ -15,12 +14,12 @@ from fastapi import APIRouter, FastAPI
 
 from rrmon.errors import RrmonError, UsageError
 from rrmon.service.app import create_app
-from rrmon.service.context import Service
-from rrmon.service.embedded.runner import EmbeddedRunner
+from rrmon.service.context import Dispatcher, Service
+from rrmon.service.embedded import EmbeddedRunner, only_instance
 from rrmon.service.logs import configure_logging
 from rrmon.service.routes.health import health_routes
 from rrmon.service.settings import Settings
-from rrmon.service.store.database import Store
+from rrmon.service.store.database import Store, is_postgres
 from rrmon.service.store.resources import Kind
 from rrmon.service.store.retention import sweeping
 from rrmon.service.web.body import PatientProtocol
@@ -37,42 +36,56 @@ class Definition(Generic[S]):
     settings: type[S]
     kinds: tuple[Kind, ...]
     jobs: str
-    """module:name of its jobs by kind. Only workers import them."""
+    """module:name of its jobs by kind. Only job processes import them."""
     routes: Callable[[Service[S]], Iterable[APIRouter]]
+    background: Callable[[Service[S]], AbstractContextManager[object]] = nullcontext
+    """Is entered for the service's life, in every replica."""
 
 
 def launch(definition: Definition[S]) -> None:
+    with as_command(definition.settings.service):
+        _serve(definition, definition.settings.from_arguments())
+
+
+@contextmanager
+def as_command(name: str) -> Iterator[None]:
     for stop_signal in (signal.SIGINT, signal.SIGTERM):  # uvicorn raises them again once it has stopped
         signal.signal(stop_signal, lambda *_: sys.exit(0))
     configure_logging()
     try:
-        _serve(definition, definition.settings.from_arguments())
+        yield
     except (RrmonError, OSError) as error:
-        print(f"rrmon-{definition.settings.service}: {error}", file=sys.stderr)
+        print(f"rrmon-{name}: {error}", file=sys.stderr)
         sys.exit(2)
 
 
 def _serve(definition: Definition[S], settings: S) -> None:
     with ExitStack() as stack:
-        listener = stack.enter_context(_listen(settings))
-        stack.enter_context(_only_instance(settings))
-        store = Store(settings.database)
-        stack.callback(store.engine.dispose)
+        listener = stack.enter_context(listen(settings))
+        if not is_postgres(settings.database):
+            stack.enter_context(only_instance(settings))
+        store = stack.enter_context(Store(settings.database))
         store.migrate()
-        dispatcher = EmbeddedRunner(store, settings, definition.kinds, definition.jobs)
-        service = Service(settings, store, dispatcher, Watcher(store))
+        service = Service(settings, store, _dispatcher(definition, settings, store), Watcher(store))
         app = create_app(settings, [*definition.routes(service), health_routes(service, definition.kinds)])
-        server = _Server(app, service)
-        dispatcher.start()
-        stack.callback(dispatcher.close)
+        server = Server(app, settings, service.watcher.close)
+        service.dispatcher.start()
+        stack.callback(service.dispatcher.close)
         stack.enter_context(sweeping(store, settings, definition.kinds))
-        host = f"[{settings.host}]" if ":" in settings.host else settings.host
-        scheme = "https" if settings.tls_cert else "http"
-        log.info("rrmon-%s listens on %s://%s:%d", settings.service, scheme, host, listener.getsockname()[1])
+        stack.enter_context(definition.background(service))
+        server.announce(listener)
         server.run([listener])
 
 
-def _listen(settings: Settings) -> socket.socket:
+def _dispatcher(definition: Definition[S], settings: S, store: Store) -> Dispatcher:
+    if store.is_sqlite:
+        return EmbeddedRunner(store, settings, definition.kinds, definition.jobs)
+    from rrmon.service.cluster.queue import QueueDispatcher  # here, because it needs an extra
+
+    return QueueDispatcher(store)
+
+
+def listen(settings: Settings) -> socket.socket:
     family = socket.AF_INET6 if ":" in settings.host else socket.AF_INET
     try:
         listener = socket.create_server((settings.host, settings.port), family=family, backlog=2048)
@@ -82,20 +95,8 @@ def _listen(settings: Settings) -> socket.socket:
     return listener
 
 
-@contextmanager
-def _only_instance(settings: Settings) -> Iterator[None]:
-    """Two runners on one queue would take each other's jobs."""
-    settings.data_dir.mkdir(mode=0o700, parents=True, exist_ok=True)
-    with (settings.data_dir / f"{settings.service}.lock").open("a") as file:
-        try:
-            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise UsageError(f"another one uses {settings.data_dir}; give each its own --data-dir") from None
-        yield
-
-
-class _Server(uvicorn.Server):
-    def __init__(self, app: FastAPI, service: Service[Settings]) -> None:
+class Server(uvicorn.Server):
+    def __init__(self, app: FastAPI, settings: Settings, on_stop: Callable[[], None] = lambda: None) -> None:
         config = uvicorn.Config(
             app,
             http=PatientProtocol,
@@ -105,8 +106,8 @@ class _Server(uvicorn.Server):
             access_log=False,  # a query string may hold a secret
             server_header=False,
             timeout_graceful_shutdown=2,
-            ssl_certfile=service.settings.tls_cert,
-            ssl_keyfile=service.settings.tls_key,
+            ssl_certfile=settings.tls_cert,
+            ssl_keyfile=settings.tls_key,
         )
         try:
             config.load()
@@ -115,8 +116,14 @@ class _Server(uvicorn.Server):
                 f"the TLS certificate and key cannot be used ({error}); give both in PEM"
             ) from error
         super().__init__(config)
-        self._watcher = service.watcher
+        self._settings, self._on_stop = settings, on_stop
+
+    def announce(self, listener: socket.socket) -> None:
+        settings = self._settings
+        host = f"[{settings.host}]" if ":" in settings.host else settings.host
+        scheme = "https" if settings.tls_cert else "http"
+        log.info("rrmon-%s listens on %s://%s:%d", settings.service, scheme, host, listener.getsockname()[1])
 
     async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
-        self._watcher.close()
+        self._on_stop()
         await super().shutdown(sockets)

@@ -45,7 +45,7 @@ class Lease:
         self.key = resource.key
         self.attempt = resource.attempt
         self._is_feed = resource.intake in lifecycle.FEEDS
-        self.spool = spool_of(settings, resource.key)
+        self.spool = spool_of(settings, resource.key, resource.attempt)
         self.stop = threading.Event()
         """Set when no more video should be read."""
 
@@ -85,16 +85,24 @@ Job = Callable[[Lease], None]
 """Returns when all is done, raises Wait to be run again later, or raises an RrmonError to fail."""
 
 
-def spool_of(settings: Settings, key: int) -> Path:
-    return settings.spool_dir / str(key)
+def spool_of(settings: Settings, key: int, attempt: int) -> Path:
+    return settings.spool_dir / f"{key}-{attempt}"
 
 
-def execute(store: Store, settings: Settings, jobs: Mapping[str, Job], key: int) -> float | None:
+def claim(db: Connection, key: int, attempt: int) -> Resource:
+    """Begin this very attempt. A worker that was paused before it got here must not outbid its successor."""
+    resource = resources.claim(db, key)
+    if resource is None or resource.attempt != attempt:
+        raise LeaseLostError
+    return resource
+
+
+def execute(
+    store: Store, settings: Settings, jobs: Mapping[str, Job], key: int, attempt: int
+) -> float | None:
     """Run a resource's job once. Returns the seconds after which it wants to run again, if it does."""
     try:
-        resource = store.write(resources.claim, key)
-        if resource is None:
-            return None
+        resource = store.write(claim, key, attempt)
         lease = Lease(store, settings, resource)
         delay = _run(jobs[resource.kind], lease, resource)
         store.write(resources.schedule, key, lease.attempt, None if delay is None else time.time() + delay)
@@ -104,7 +112,7 @@ def execute(store: Store, settings: Settings, jobs: Mapping[str, Job], key: int)
         log.error("a job is put off: %s", error)
         return STORAGE_RETRY_S
     finally:
-        shutil.rmtree(spool_of(settings, key), ignore_errors=True)
+        shutil.rmtree(spool_of(settings, key, attempt), ignore_errors=True)
     return delay
 
 
@@ -115,11 +123,11 @@ def _run(job: Job, lease: Lease, resource: Resource) -> float | None:
             job(lease)
         lease.finish()
     except Wait as wait:
-        return _wait(lease, redact(str(wait)))
+        return _wait(lease, _message(wait))
     except (LeaseLostError, StorageError):
         raise
     except RrmonError as error:
-        _fail(lease, redact(str(error)))
+        _fail(lease, _message(error))
     except Exception as error:
         if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
             return max(STORAGE_RETRY_S, _wait(lease, "room on the disk of the data folder, which is full"))
@@ -128,6 +136,11 @@ def _run(job: Job, lease: Lease, resource: Resource) -> float | None:
     finally:
         lease.stop.set()
     return None
+
+
+def _message(cause: Exception) -> str:
+    """It may quote a source's bytes, and PostgreSQL cannot store a NUL."""
+    return redact(str(cause)).replace("\0", "\ufffd")
 
 
 def _wait(lease: Lease, reason: str) -> float:

@@ -1,15 +1,16 @@
 """Connections, transactions and migrations, for SQLite and PostgreSQL alike."""
 
 import json
+import select
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from functools import cache, partial
 from pathlib import Path
-from typing import Any, Concatenate, ParamSpec, TypeVar
+from typing import Any, Concatenate, ParamSpec, Self, TypeVar
 
-from sqlalchemy import Connection, Engine, Insert, Table, create_engine, event, make_url
+from sqlalchemy import URL, Connection, Engine, Insert, Table, create_engine, event, make_url
 from sqlalchemy.dialects import postgresql, sqlite
-from sqlalchemy.exc import ArgumentError, DBAPIError, OperationalError
+from sqlalchemy.exc import ArgumentError, DBAPIError, InvalidatePoolError, OperationalError
 
 from rrmon.errors import UsageError
 from rrmon.service.errors import DiskFullError, StorageError
@@ -17,7 +18,18 @@ from rrmon.service.errors import DiskFullError, StorageError
 P = ParamSpec("P")
 T = TypeVar("T")
 
+APPLICATION = "rrmon"
+"""How PostgreSQL lists the connections."""
+
 _MIGRATION_LOCK = 0x72726D6F6E
+# Unless the URL says otherwise. Left alone, TCP takes many minutes to notice that a server has vanished.
+_LIBPQ_DEFAULTS = {
+    "application_name": APPLICATION,
+    "connect_timeout": "5",
+    "keepalives_idle": "10",
+    "keepalives_interval": "2",
+    "tcp_user_timeout": "15000",
+}
 _SQLITE_PRAGMAS = (
     "auto_vacuum=INCREMENTAL",  # so that a consumed upload gives its room back
     "journal_mode=WAL",
@@ -27,9 +39,17 @@ _SQLITE_PRAGMAS = (
 
 
 class Store:
-    def __init__(self, url: str) -> None:
-        self.engine = _engine(url)
+    """Only `writing` begins a transaction. Elsewhere each statement stands alone."""
+
+    def __init__(self, url: str, kept_connections: int = 10) -> None:
+        self.engine = _engine(url, kept_connections)
         self.is_sqlite = self.engine.dialect.name == "sqlite"
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.engine.dispose()
 
     def reading(self) -> AbstractContextManager[Connection]:
         return self._connection()
@@ -37,8 +57,8 @@ class Store:
     @contextmanager
     def writing(self) -> Iterator[Connection]:
         with self._connection() as db:
-            if self.is_sqlite:
-                db.exec_driver_sql("BEGIN IMMEDIATE")  # a read that later turns into a write could not wait
+            # In SQLite, a read that later turns into a write could not wait for the lock.
+            db.exec_driver_sql("BEGIN IMMEDIATE" if self.is_sqlite else "BEGIN")
             yield db
             db.commit()
 
@@ -50,21 +70,32 @@ class Store:
         with self.writing() as db:
             return change(db, *args, **kwargs)
 
+    @contextmanager
+    def migrating(self) -> Iterator[Connection]:
+        """A transaction that waits for the other processes that are starting."""
+        with self.writing() as db:
+            if not self.is_sqlite:
+                db.exec_driver_sql(f"SELECT pg_advisory_xact_lock({_MIGRATION_LOCK})")
+            yield db
+
     def migrate(self) -> None:
-        from alembic import command  # here, because workers never need it
+        from alembic import command  # here, because jobs never need it
         from alembic.config import Config
         from alembic.util import CommandError
 
         config = Config()
         config.set_main_option("script_location", "rrmon.service.store:migrations")
-        with self.writing() as db:
-            if not self.is_sqlite:
-                db.exec_driver_sql(f"SELECT pg_advisory_xact_lock({_MIGRATION_LOCK})")
+        with self.migrating() as db:
             config.attributes["connection"] = db
             try:
                 command.upgrade(config, "head")
             except CommandError as error:
                 raise StorageError(f"the database is of a newer rrmon ({error}); upgrade rrmon") from error
+
+    def libpq_arguments(self) -> dict[str, Any]:
+        """For a connection to PostgreSQL that is made without SQLAlchemy."""
+        _, arguments = self.engine.dialect.create_connect_args(self.engine.url)
+        return {**arguments, "autocommit": True}
 
     def release_free_space(self) -> None:
         if self.is_sqlite:
@@ -84,29 +115,53 @@ class Store:
                 raise DiskFullError(
                     f"the database cannot be written ({cause}); free some disk space"
                 ) from error
-            if isinstance(error, OperationalError) or "not a database" in cause:
+            is_away = isinstance(error, OperationalError) or error.connection_invalidated
+            if is_away or any(sign in cause for sign in ("not a database", "read-only", "permission denied")):
                 raise StorageError(f"the database is not available ({cause})") from error
             raise
 
 
-def _engine(text: str) -> Engine:
-    strict_json = partial(json.dumps, allow_nan=False, separators=(",", ":"))
-    options: dict[str, Any] = {"json_serializer": strict_json, "hide_parameters": True, "max_overflow": 64}
+def is_postgres(url: str) -> bool:
+    return _parse(url).get_backend_name() in ("postgres", "postgresql")
+
+
+def _parse(url: str) -> URL:
     try:
-        url = make_url(text)
+        return make_url(url)
     except (ArgumentError, ValueError):
         raise UsageError("RRMON_DATABASE_URL is not a URL such as postgresql://host/rrmon") from None
-    if url.get_backend_name() in ("postgres", "postgresql"):
+
+
+def _engine(text: str, kept_connections: int) -> Engine:
+    options: dict[str, Any] = {
+        "json_serializer": partial(json.dumps, allow_nan=False, separators=(",", ":")),
+        "hide_parameters": True,
+        "pool_size": kept_connections,
+        "max_overflow": 64,
+    }
+    url = _parse(text)
+    if is_postgres(text):
+        url = url.set(drivername="postgresql+psycopg", query={**_LIBPQ_DEFAULTS, **url.query})
         try:
-            return create_engine(url.set(drivername="postgresql+psycopg"), pool_pre_ping=True, **options)
+            engine = create_engine(url, connect_args={"autocommit": True}, **options)
         except ImportError:
-            raise UsageError("PostgreSQL needs an extra: pip install 'rrmon[cluster]'") from None
+            raise UsageError("PostgreSQL needs the `cluster` extra: pip install '.[cluster]'") from None
+        event.listen(engine, "checkout", _refuse_if_closed)
+        return engine
     if url.get_backend_name() != "sqlite" or url.database in (None, "", ":memory:"):
         raise UsageError("RRMON_DATABASE_URL must name PostgreSQL or an SQLite file")
     Path(str(url.database)).parent.mkdir(parents=True, exist_ok=True)
     engine = create_engine(url, connect_args={"timeout": 30, "isolation_level": None}, **options)
     event.listen(engine, "connect", _configure_sqlite)
     return engine
+
+
+def _refuse_if_closed(driver: Any, *_: object) -> None:
+    """All that a server tells an idle connection is goodbye. Looking for that costs no round trip."""
+    socket = select.poll()
+    socket.register(driver.fileno(), select.POLLIN)
+    if socket.poll(0):
+        raise InvalidatePoolError
 
 
 def _configure_sqlite(driver: Any, _record: Any) -> None:

@@ -1,0 +1,38 @@
+"""The `rrmon-worker` command."""
+
+from importlib.metadata import entry_points
+from typing import Any
+
+from pydantic import create_model
+
+from rrmon.errors import UsageError
+from rrmon.service.cluster.settings import WorkerSettings
+from rrmon.service.launch import Definition, as_command, listen
+from rrmon.service.store.database import Store, is_postgres
+
+
+def main() -> None:
+    with as_command(WorkerSettings.service):
+        known = {entry.name: entry.load() for entry in entry_points(group="rrmon.services")}
+        settings = _read_settings(known)
+        if not is_postgres(settings.database):
+            raise UsageError(
+                "set RRMON_DATABASE_URL to the services' PostgreSQL; on SQLite they need no worker"
+            )
+        if unknown := set(settings.services) - set(known):
+            raise UsageError(f"RRMON_SERVICES: there is no {min(unknown)!r}; choose from {', '.join(known)}")
+        with listen(settings) as listener, Store(settings.database) as store:
+            from rrmon.service.cluster.serving import serve  # here, once the store has found the extra
+
+            serve(store, settings, [known[name] for name in settings.services or known], listener)
+
+
+def _read_settings(known: dict[str, Definition[Any]]) -> WorkerSettings:
+    bases = (WorkerSettings, *(definition.settings for definition in known.values()))
+    everything = create_model("Settings", __base__=bases, __doc__=WorkerSettings.__doc__)
+    settings: WorkerSettings = everything.from_arguments()
+    return settings
+
+
+if __name__ == "__main__":
+    main()
