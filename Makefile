@@ -2,6 +2,8 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip --disable-pip-version-check install --quiet --constraint constraints.txt
+# As pip does for a wheel. Where Python may not write bytecode, each start would compile it again.
+BYTECODE := $(BIN)/python -m compileall -q shared sender_service receiver_service
 
 .PHONY: demo test lint check-wheel install clean
 
@@ -32,8 +34,10 @@ $(BIN)/python:
 
 $(VENV)/.installed: pyproject.toml constraints.txt | $(BIN)/python
 	$(PIP) --editable .
+	$(BYTECODE)
 	touch $@
 
 $(VENV)/.dev-installed: pyproject.toml constraints.txt | $(BIN)/python
 	$(PIP) --editable '.[dev]'
+	$(BYTECODE)
 	touch $@ $(VENV)/.installed

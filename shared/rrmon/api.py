@@ -140,7 +140,7 @@ def _reference_stream(reference: Source, options: Options, reading: Reading) -> 
 def _score(
     archive: Archive, video: Video, align: bool, on_scores: OnScores | None, reading: Reading
 ) -> Result:
-    guide = Guide(archive) if find_model(archive.header.model).needs_hints else None
+    guide = Guide(archive, align=align) if find_model(archive.header.model).needs_hints else None
     extraction = extract_delivery(video, archive.header, guide=guide)
     scorer = Scorer(archive, extraction.header, align=align)
     return _settle(scorer, _watched(video, extraction.chunks, reading), on_scores)

@@ -25,6 +25,17 @@ def test_folded_halvings_equal_one_after_another(shape, count):
     assert_allclose(found, expected, atol=2e-4, equal_nan=False)
 
 
+@pytest.mark.parametrize("shape", [(270, 480), (138, 242), (34, 46), (6, 4), (2, 2)])
+@pytest.mark.parametrize(("dtype", "bits"), [(np.uint8, 8), (np.uint16, reduce.DEEPEST_HALVED)])
+def test_halving_in_integers_equals_plain_halving(shape, dtype, bits):
+    buffer = np.random.default_rng(4).integers(0, 2**bits, np.add(shape, 5), dtype)
+    buffer[: shape[0] // 3] = 2**bits - 1
+    expected = buffer[: shape[0], : shape[1]]
+    for count in range(1, 5):
+        expected = plain.halve(expected)
+        assert_allclose(reduce.halve(buffer, *shape, count), expected, atol=2**bits * 1e-6, equal_nan=False)
+
+
 def test_columns_past_the_picture_are_not_read():
     buffer = np.random.default_rng(2).integers(0, 1024, (64, 96), np.uint16)
     found = reduce.apply(buffer, halvings(64, 1), halvings(70, 1))

@@ -13,6 +13,7 @@ from rrmon.cli.summary import printable
 from rrmon.errors import RrmonError
 
 COMMANDS = [
+    "demo",
     "compare",
     "extract",
     "score",

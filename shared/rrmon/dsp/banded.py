@@ -1,13 +1,14 @@
 """Resampling along one axis as a banded matrix, so that any chain of steps folds into one."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
 from rrmon.dsp.arrays import Floats, Integers
 
 _HALVING_TAPS = np.array([-3, -9, 29, 111, 111, 29, -9, -3]) / 256
+_AFTER_BINOMIAL = np.array([-3, 38, -3]) / 256
 _CUBIC_SHARPNESS = -0.6  # as FFmpeg's bicubic, which VMAF pipelines scale with
 
 
@@ -26,6 +27,10 @@ class Banded:
     @property
     def taps(self) -> int:
         return int(self.weights.shape[1])
+
+    @property
+    def is_identity(self) -> bool:
+        return np.array_equal(self.start, np.arange(self.source)) and bool((self.weights == 1).all())
 
     @cached_property
     def inputs(self) -> Integers:
@@ -73,6 +78,20 @@ def halving(length: int) -> Banded:
     inputs = (2 * np.arange(halved(length, 1))[:, None] + np.arange(-3, 5)) % (2 * length)
     inputs = np.minimum(inputs, 2 * length - 1 - inputs)
     return gather(inputs, np.broadcast_to(_HALVING_TAPS, inputs.shape), length)
+
+
+@lru_cache(maxsize=16)
+def after_binomial(length: int, halvings: int) -> Banded:
+    """The rest of some halvings of an even length, once (1, 3, 3, 1) has left every other sample.
+
+    The halving filter is (1, 3, 3, 1) times (-3, 0, 38, 0, -3), and the second factor can come last.
+    """
+    half = length // 2
+    inputs = (np.arange(half)[:, None] + np.arange(-1, 2)).clip(0, half - 1)
+    rest = gather(inputs, np.broadcast_to(_AFTER_BINOMIAL, inputs.shape), half)
+    for _ in range(halvings - 1):
+        rest = rest.then(halving(len(rest)))
+    return rest
 
 
 def halved(length: int, halvings: int) -> int:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from rrmon.models.protocol import Batch, Extractor
+from rrmon.video.frame import Frame
 from rrmon.video.normalise import Normaliser
 from rrmon.video.picture import Lull, Picture, Silence
 from rrmon.wire.budget import cap_maps
@@ -49,6 +50,7 @@ class Chunker:
         guide: Guide | None,
     ) -> None:
         self.position = position
+        self.onlooker: Callable[[Frame], None] | None = None
         self._header, self._extractors, self._subject, self._guide = header, extractors, subject, guide
         self._normaliser = Normaliser(header.grid)
         self._most_frames = min(MAX_FRAMES, max(1, _LARGEST_CHUNK_BYTES // header.frame_bytes))
@@ -76,6 +78,8 @@ class Chunker:
 
     def _take(self, picture: Picture) -> _Taken:
         frame = self._normaliser.frame(picture)
+        if self.onlooker:
+            self.onlooker(frame)
         seen = frame.picture
         parts = [extractor.take(frame) for extractor in self._extractors]
         return _Taken(round(seen.time_s * 1000), seen.marks, seen.notes, seen.clock_s, seen.shed, parts)

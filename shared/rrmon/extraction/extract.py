@@ -1,6 +1,6 @@
 """A video as a stream of features, for either end."""
 
-from collections.abc import Generator, Iterator
+from collections.abc import Callable, Generator, Iterator
 from contextlib import closing, contextmanager
 from dataclasses import replace
 from itertools import chain
@@ -13,6 +13,7 @@ from rrmon.extraction.fingerprint import Fingerprint
 from rrmon.extraction.options import Options
 from rrmon.models.protocol import Extractor
 from rrmon.models.registry import DEFAULT_STILL_MODEL, DEFAULT_VIDEO_MODEL, build_model, load_model
+from rrmon.video.frame import Frame
 from rrmon.video.normalise import SMALLEST_SIDE, grid_of
 from rrmon.video.picture import Lull, Picture, Silence, Video
 from rrmon.wire.budget import cut_chunk, cut_header
@@ -46,6 +47,9 @@ class Extraction:
         with closing(video.pictures):
             for chunk in self._chunker.chunks(pictures):
                 yield chunk if self.header.budget_kbps is None else cut_chunk(self.header, chunk)
+
+    def show_frames_to(self, onlooker: Callable[[Frame], None]) -> None:
+        self._chunker.onlooker = onlooker
 
     def end(self) -> End:
         return End(self._chunker.position.chunk, self._chunker.position.frame)

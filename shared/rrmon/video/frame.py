@@ -38,6 +38,11 @@ class View:
     def coarse_halvings(self) -> int:
         return coarse_halvings(self.grid)
 
+    @cached_property
+    def is_whole_and_even(self) -> bool:
+        """Whether the plane lies on the grid as it is, and has an even number of rows and columns."""
+        return all(band.is_identity and len(band) % 2 == 0 for band in (self.rows, self.columns))
+
     def reduction(self, halvings: int) -> tuple[Banded, Banded]:
         """The scaling to the grid and the halvings, folded into one operator an axis."""
         if not halvings:
@@ -58,7 +63,13 @@ class Frame:
         """Luma after some halvings, as float32 on an 8-bit scale. It is shared: do not write to it."""
         if halvings not in self._reduced:
             view = self.view
-            plane = reduce.apply(self.plane, *view.reduction(halvings))
+            shallow = (
+                self.plane.dtype.kind == "u" and self.picture.format.colour.depth <= reduce.DEEPEST_HALVED
+            )
+            if halvings and shallow and view.is_whole_and_even:
+                plane = reduce.halve(self.plane, len(view.rows), len(view.columns), halvings)
+            else:
+                plane = reduce.apply(self.plane, *view.reduction(halvings))
             if view.gain != 1 or view.offset:
                 plane *= view.gain
                 plane += view.offset
