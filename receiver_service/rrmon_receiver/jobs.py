@@ -24,6 +24,7 @@ from rrmon_receiver.pull import Origin, PulledLink, open_copy
 from rrmon_receiver.reverse import Reverse
 from rrmon_receiver.settings import ReceiverSettings
 from rrmon_receiver.specs import DeliverySpec
+from rrmon_receiver.thumbnails import Thumbnails
 
 _RETRY_S = 0.5
 
@@ -131,12 +132,17 @@ def _score(
     if lease.current().end_mark:
         make_keeper().complete()
         return
-    with Recording(lease, spec, extract) as recording:
+    assert isinstance(lease.settings, ReceiverSettings)
+    thumbnails = Thumbnails(lease.key)
+    with Recording(
+        lease, spec, thumbnails.watching(extract) if lease.settings.thumbnails else extract
+    ) as recording:
         keeper = make_keeper()
         for batch in recording:
             if keeper.advance(batch) or batch:
                 with lease.writing() as db:
                     recording.save(db, batch)
+                    thumbnails.save(db)
                     keeper.save(db)
     keeper.complete()
 

@@ -10,8 +10,8 @@ from itertools import chain
 
 from sqlalchemy import Connection, select
 
-from rrmon.client import SenderClient
 from rrmon.client.models import LARGEST_NUMBER
+from rrmon.client.peers import SenderPeer
 from rrmon.errors import FormatError, InputError, RrmonError, ServiceError, UsageError
 from rrmon.net.redact import redact
 from rrmon.service.errors import StorageError
@@ -39,9 +39,9 @@ class Origin:
     reference: str
     budget_kbps: float | None
 
-    def client(self, settings: Settings, cancel: threading.Event | None = None) -> SenderClient:
+    def client(self, settings: Settings, cancel: threading.Event | None = None) -> SenderPeer:
         token = settings.token_for(self.sender)
-        return SenderClient(self.sender, token, timeout=_TIMEOUT_S, policy=settings.policy, cancel=cancel)
+        return SenderPeer(self.sender, token, timeout=_TIMEOUT_S, policy=settings.policy, cancel=cancel)
 
 
 def open_copy(lease: Lease, origin: Origin) -> "PulledLink":
@@ -111,7 +111,7 @@ class PulledLink(Link):
         ended = self._ended  # read first: the other thread sets it last
         return self._have, ended
 
-    def _try(self, client: SenderClient, wait: float) -> float:
+    def _try(self, client: SenderPeer, wait: float) -> float:
         """Returns how long to pause."""
         if self._ended or self._fatal:
             return 60.0
@@ -130,7 +130,7 @@ class PulledLink(Link):
         self.trouble = None
         return 0.0 if pulled else 0.1
 
-    def _pull(self, client: SenderClient, wait: float) -> bool:
+    def _pull(self, client: SenderPeer, wait: float) -> bool:
         store, origin = self._lease.store, self._origin
         copy = store.read(self._catch_up)
         at_edge = self._have >= copy.last_chunk

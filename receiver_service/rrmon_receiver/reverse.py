@@ -2,23 +2,23 @@
 
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import asdict
 
-from rrmon.client import Edge, SenderClient
+from rrmon.client import Edge
+from rrmon.client.peers import SenderPeer
 from rrmon.errors import InputError, ServiceError, UsageError
 from rrmon.scoring.result import Result, Scores
 from rrmon.service.errors import StorageError
+from rrmon.service.jobs import ledger
 from rrmon.service.jobs.lease import Lease, LeaseLostError, Wait
 from rrmon.service.jobs.outbox import Outbox
 from rrmon.service.jobs.recording import Extract, record
-from rrmon.service.store import scores
 from rrmon.service.threads import repeating
 from rrmon_receiver.specs import DeliverySpec
 
 
 class Reverse:
     def __init__(
-        self, lease: Lease, spec: DeliverySpec, client: SenderClient, adjust: Callable[[Result], Result]
+        self, lease: Lease, spec: DeliverySpec, client: SenderPeer, adjust: Callable[[Result], Result]
     ) -> None:
         self._lease, self._spec, self._client, self._adjust = lease, spec, client, adjust
         own = lease.current()
@@ -54,12 +54,10 @@ class Reverse:
         if edge.result is None:
             return edge
         latest = self._lease.current().latest_second
-        seconds = list(self._client.edge_seconds(self._edge, after=int(latest["time_s"]) if latest else None))
-        shown = {
-            "result": self._adjust(edge.result).to_dict(),
-            "latest_second": asdict(seconds[-1]) if seconds else latest,
-            "last_event": edge.last_event and asdict(edge.last_event),
-        }
-        with self._lease.writing(**shown) as db:
-            scores.add(db, self._lease.key, Scores(seconds=seconds, events=edge.result.events))
+        after = int(latest["time_s"]) if latest else None
+        seconds = list(self._client.edge_seconds(self._edge, after=after))
+        # The events come second, so that none is missing from a second that the alert rules see.
+        events = list(self._client.edge_events(self._edge, from_s=after))
+        with self._lease.writing() as db:
+            ledger.record(db, self._lease, Scores(seconds=seconds, events=events), self._adjust(edge.result))
         return edge

@@ -13,8 +13,10 @@ from rrmon.service.routes.features import feature_routes
 from rrmon.service.routes.resources import resource_routes
 from rrmon.service.routes.scores import score_routes
 from rrmon.service.store.resources import Kind, Resource
+from rrmon_receiver.alerts import alert_routes
 from rrmon_receiver.calibration import calibrator
 from rrmon_receiver.maps import map_routes
+from rrmon_receiver.overview import overview_routes
 from rrmon_receiver.pushed import pushed_routes
 from rrmon_receiver.settings import ReceiverSettings
 from rrmon_receiver.specs import DeliveryQuery, DeliveryRequest, check
@@ -27,6 +29,8 @@ def routes(service: Service[ReceiverSettings]) -> list[APIRouter]:
         creation_routes(deliveries, DeliveryRequest, DeliveryQuery, partial(check, service.settings)),
         resource_routes(deliveries),
         score_routes(deliveries),
+        overview_routes(deliveries),
+        alert_routes(deliveries),
         map_routes(deliveries),
         feature_routes(deliveries),
         pushed_routes(service),

@@ -1,11 +1,28 @@
 """The receiver's settings."""
 
+import json
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import ClassVar
+from typing import Annotated, Any, ClassVar
 
-from pydantic import Field, SecretStr
+from pydantic import BeforeValidator, Field, SecretStr
+from pydantic_settings import NoDecode
 
+from rrmon.client.alerts import AlertRule, AlertRules
 from rrmon.service.settings import Settings
+
+_DEFAULT_RULES = (
+    {"quality_below": 50, "for_s": 10},
+    *({"event": kind, "for_s": 2} for kind in ("freeze", "black", "mismatch", "no_signal")),
+    {"event": "no_reference", "for_s": 30},
+)
+
+
+def rules_from_json(value: Any) -> Any:
+    try:
+        return json.loads(value) if isinstance(value, str) else value
+    except (ValueError, RecursionError):
+        raise ValueError('give a JSON list of rules, such as [{"quality_below": 60, "for_s": 10}]') from None
 
 
 class ReceiverSettings(Settings):
@@ -17,6 +34,16 @@ class ReceiverSettings(Settings):
     sender_url: str = Field("http://127.0.0.1:8001", description="The sender of deliveries that name none")
     sender_token: SecretStr | None = Field(None, description="Its token; by default this service's own")
     calibration: Path | None = Field(None, description="A file from `rrmon calibrate`, to set `calibrated`")
+    alerts: Annotated[AlertRules, NoDecode, BeforeValidator(rules_from_json)] = Field(
+        default_factory=lambda: [AlertRule.model_validate(rule) for rule in _DEFAULT_RULES],
+        description="As JSON, the alert rules of deliveries that name none",
+    )
+    thumbnails: bool = Field(True, description="Keep a small picture of each delivered second")
+
+    def rules_for(self, spec: Mapping[str, Any]) -> Sequence[AlertRule]:
+        return (
+            [AlertRule.model_validate(rule) for rule in spec["alerts"]] if "alerts" in spec else self.alerts
+        )
 
     def peer(self) -> tuple[str | None, SecretStr | None]:
         return self.sender_url, self.sender_token

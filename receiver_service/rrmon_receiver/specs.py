@@ -2,14 +2,16 @@
 
 from typing import Any, Literal
 
-from pydantic import ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
+from rrmon.client.alerts import AlertRules
 from rrmon.errors import UsageError
 from rrmon.extraction.options import Options
 from rrmon.models.registry import find_model
 from rrmon.net.policy import WEB_SCHEMES
 from rrmon.service import specs
 from rrmon.service.settings import Settings
+from rrmon_receiver.settings import rules_from_json
 
 BLIND_MODEL = "bliinds2"
 
@@ -24,24 +26,41 @@ class DeliveryOptions(specs.Options):
     )
 
 
-class DeliverySpec(DeliveryOptions, specs.Spec):
+class _Alerting(BaseModel):
+    alerts: AlertRules | None = Field(None, description="By default RRMON_ALERTS; an empty list for none")
+
+
+class DeliverySpec(DeliveryOptions, specs.Spec, _Alerting):
     def blind_options(self) -> Options:
         return Options(self.model or BLIND_MODEL, parameters=self.parameters)
 
 
-class DeliveryRequest(DeliveryOptions, specs.Creation):
+class DeliveryRequest(DeliveryOptions, specs.Creation, _Alerting):
     model_config = ConfigDict(
         json_schema_extra={
             "examples": [
                 {"id": "news-720p", "reference": "news", "source": "news/720p.mp4"},
                 {"reference": "sport", "source": "https://cdn.example/sport.m3u8", "labels": {"cdn": "a"}},
+                {"reference": "news", "source": "udp://127.0.0.1:5002", "alerts": [{"event": "freeze"}]},
             ]
         }
     )
 
 
 class DeliveryQuery(DeliveryOptions, specs.Query):
-    pass
+    alerts: specs.Location | None = Field(None, description="The rules, as a JSON list")
+
+    def spec(self) -> dict[str, Any]:
+        spec = super().spec()
+        if self.alerts is not None:
+            try:
+                rules = _Alerting(alerts=rules_from_json(self.alerts))
+            except ValueError as error:
+                cause = error.errors()[0]["msg"] if isinstance(error, ValidationError) else str(error)
+                raise UsageError(f"alerts: {cause.removeprefix('Value error, ')}") from None
+            del spec["alerts"]
+            spec |= rules.model_dump(mode="json", exclude_defaults=True)
+        return spec
 
 
 def check(settings: Settings, asked: dict[str, Any]) -> None:

@@ -2,7 +2,7 @@
 
 import re
 
-from rrmon.client import ReceiverClient
+from rrmon.client.peers import ReceiverPeer
 from rrmon.errors import FormatError
 from rrmon.extraction.extract import Extraction, Position, check_header, extract_reference
 from rrmon.service.jobs.lease import Job, Lease
@@ -28,10 +28,10 @@ def run_reference(lease: Lease) -> None:
         return
     url, name = _destination(spec.publish_to, reference.id)
     settings = lease.settings
-    with ReceiverClient(
+    with ReceiverPeer(
         url, settings.token_for(url), timeout=_PUSH_TIMEOUT_S, policy=settings.policy
     ) as client:
-        outbox = Outbox(lease, lambda data: client.push_features(name, data, stream=reference.uid))
+        outbox = Outbox(lease, lambda data: client.push_stream(name, data, reference.uid))
         with outbox.running():
             _extract(lease, spec)
         outbox.drain()

@@ -46,4 +46,5 @@ def _fields(resource: Resource) -> dict[str, Any]:
         "publish_to": shown_url(resource, "publish_to"),
         "chunks": resource.last_chunk + 1,
         "frames": resource.frames,
+        "shed": resource.shed,
     }

@@ -30,8 +30,8 @@ def test_the_features_are_the_bytes_of_extract(sender, reference, media, tmp_pat
 
 
 def test_after_gives_the_header_and_later_chunks(sender, reference):
-    with sender.client.poll_features(reference, 7) as response:
-        records = [(record.kind, record.number) for record in read_records(response.blocks)]
+    body = sender.http.get(f"/v1/references/{reference}/features", params={"after": 7}).content
+    records = [(record.kind, record.number) for record in read_records([body])]
     assert records == [("header", -1), ("chunk", 8), ("chunk", 9), ("end", 10)]
 
 

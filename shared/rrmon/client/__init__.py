@@ -1,7 +1,19 @@
 """Typed clients of the two services."""
 
-from rrmon.client.models import Delivery, Edge, Reference
+from rrmon.client.alerts import Alert, AlertRule
+from rrmon.client.models import Delivery, DeliverySummary, Edge, Overview, Reference, Second
 from rrmon.client.receiver import ReceiverClient
 from rrmon.client.sender import SenderClient
 
-__all__ = ["Delivery", "Edge", "ReceiverClient", "Reference", "SenderClient"]
+__all__ = [
+    "Alert",
+    "AlertRule",
+    "Delivery",
+    "DeliverySummary",
+    "Edge",
+    "Overview",
+    "ReceiverClient",
+    "Reference",
+    "Second",
+    "SenderClient",
+]

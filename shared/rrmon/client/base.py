@@ -10,6 +10,7 @@ from typing import Any, Generic, Literal, Self, TypeVar
 from urllib.parse import quote
 
 import httpx
+from pydantic_core import to_json, to_jsonable_python
 
 from rrmon.client.models import FINAL_STATES, STREAM_HEADER, Page, State, Status
 from rrmon.errors import InputError, LimitError, ServiceError
@@ -29,21 +30,15 @@ class Client(Generic[Shown]):
 
     _collection: str
     _shown: type[Shown]
+    _policy = UrlPolicy()
+    _cancel: threading.Event | None = None
 
-    def __init__(
-        self,
-        url: str,
-        token: str | None = None,
-        *,
-        timeout: float = 30.0,
-        policy: UrlPolicy | None = None,
-        cancel: threading.Event | None = None,
-    ) -> None:
+    def __init__(self, url: str, token: str | None = None, *, timeout: float = 30.0) -> None:
         origin_of(url, WEB_SCHEMES)
         self._url = httpx.URL(url)
         self._timeout = timeout
         self._http = guarded_client(
-            policy or UrlPolicy(), token=token, token_url=url, follow_redirects=False, cancel=cancel
+            self._policy, token=token, token_url=url, follow_redirects=False, cancel=self._cancel
         )
 
     def __enter__(self) -> Self:
@@ -68,11 +63,12 @@ class Client(Generic[Shown]):
                 return resource
 
     def list(self, *, state: State | None = None, labels: Mapping[str, str] | None = None) -> Iterator[Shown]:
-        query = {"state": state, "label": [f"{name}={value}" for name, value in (labels or {}).items()]}
-        return self._items(self._collection, self._shown, query)
+        """Oldest first."""
+        return self._items(self._collection, self._shown, as_query(state=state, labels=labels))
 
     def upload(self, id: str, video: str | Path | Body, **options: Any) -> Shown:
         """Send a video: a file, its bytes, or blocks of MPEG-TS that may never end."""
+        options = as_query(**options)
         if not isinstance(video, str | Path):
             return self._resource("PUT", self._path(id, "video"), options, content=video)
         try:
@@ -83,7 +79,7 @@ class Client(Generic[Shown]):
             return self._resource("PUT", self._path(id, "video"), options, content=file)
 
     def put_segment(self, id: str, number: int | Literal["init"], data: bytes, **options: Any) -> Shown:
-        return self._resource("PUT", self._path(id, f"segments/{number}"), options, content=data)
+        return self._resource("PUT", self._path(id, f"segments/{number}"), as_query(**options), content=data)
 
     def stop(self, id: str) -> Shown:
         return self._resource("POST", self._path(id, "stop"))
@@ -92,7 +88,7 @@ class Client(Generic[Shown]):
         self._json("DELETE", self._path(id))
 
     def _create(self, **fields: Any) -> Shown:
-        return self._resource("POST", self._collection, json=_given(fields))
+        return self._resource("POST", self._collection, json=to_jsonable_python(_given(fields)))
 
     def _path(self, id: str, *rest: str, collection: str | None = None) -> str:
         return "/".join((collection or self._collection, quote(id, safe=""), *rest))
@@ -142,6 +138,17 @@ class Client(Generic[Shown]):
         except httpx.HTTPError as error:
             cause = str(error) or type(error).__name__
             raise ServiceError(redact(f"cannot reach {self._url} ({cause})")) from error
+
+
+def as_query(**options: Any) -> dict[str, Any]:
+    """The fields of a JSON request, as a query string has them."""
+    if labels := options.pop("labels", None):
+        options["label"] = [f"{name}={value}" for name, value in labels.items()]
+    if parameters := options.pop("parameters", None):
+        options["parameter"] = [f"{name}={json.dumps(value)}" for name, value in parameters.items()]
+    if options.get("alerts") is not None:
+        options["alerts"] = to_json(options["alerts"]).decode()
+    return options
 
 
 def _given(fields: Mapping[str, Any]) -> dict[str, Any]:

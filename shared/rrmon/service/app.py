@@ -5,8 +5,11 @@ from importlib.metadata import version
 from typing import Any
 
 from fastapi import APIRouter, FastAPI
+from fastapi.middleware.cors import CORSMiddleware
 from fastapi_offline import FastAPIOffline
 
+from rrmon.client.models import JOIN_HEADER, STREAM_HEADER
+from rrmon.service.metrics.requests import Observer
 from rrmon.service.settings import Settings
 from rrmon.service.web import problems
 from rrmon.service.web.guard import Guard
@@ -24,6 +27,15 @@ def create_app(settings: Settings, routers: Iterable[APIRouter]) -> FastAPI:
     )
     problems.install(app)
     app.add_middleware(Guard, settings=settings)
+    if settings.cors_origins:  # outside the guard, because a preflight carries no token
+        app.add_middleware(
+            CORSMiddleware,
+            allow_origins=settings.cors_origins,
+            allow_methods=["GET", "POST", "PUT", "DELETE"],
+            allow_headers=["Authorization", "Content-Type", "If-None-Match", STREAM_HEADER],
+            expose_headers=["Date", "ETag", "Location", "Retry-After", STREAM_HEADER, JOIN_HEADER],
+        )
+    app.add_middleware(Observer)
     for router in routers:
         app.include_router(router)
     generate = app.openapi

@@ -1,7 +1,9 @@
 """How a resource begins and ends, whoever decides it: a request, its job or the job's runner."""
 
+import logging
 import time
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import PurePosixPath
 from typing import Any
 from urllib.parse import urlsplit
@@ -9,11 +11,16 @@ from urllib.parse import urlsplit
 from sqlalchemy import Connection
 
 from rrmon.client.models import State
+from rrmon.service.alerts import messages
+from rrmon.service.alerts.judge import Alerting
 from rrmon.service.errors import BusyError, ConflictError
+from rrmon.service.logs import about
 from rrmon.service.settings import Settings
 from rrmon.service.specs import is_url
 from rrmon.service.store import chunks, resources
 from rrmon.service.store.resources import Intake, Kind, Resource
+
+log = logging.getLogger(__name__)
 
 FEEDS = (Intake.STREAM, Intake.SEGMENTS)
 _FILE_SUFFIXES = {".avi", ".jpg", ".m4v", ".mkv", ".mov", ".mp4", ".mxf", ".png", ".webm", ".y4m", ".yuv"}
@@ -27,6 +34,7 @@ def create(
     resource, is_new = resources.ensure(db, kind, id, intake, spec, due_at=time.time(), streaming=streaming)
     if is_new:
         check_room(db, settings, kind, wanted=0)
+        log.info("created", extra=about(kind, resource.id))
     else:
         check_repeat(resource, intake, spec)
     return resource, is_new
@@ -66,7 +74,24 @@ def settle(db: Connection, key: int, state: State, error: str | None = None) -> 
     values: dict[str, Any] = {"progress": 1.0} if state == "done" else {}
     if resource.header and state != "failed":
         values["end_mark"] = chunks.end_mark(resource)
+    if resource.alerting:
+        alerting = Alerting.load(resource.alerting)
+        alerting.end(db, resource)
+        values["alerting"] = vars(alerting)
     resources.update(db, key, state=state, error=error, waiting_for=None, checkpoint=None, **values)
+    messages.post_end(db, replace(resource, state=state, error=error))
+    if error:
+        log.warning("%s: %s", state, error, extra=about(resource.kind, resource.id))
+    else:
+        log.info(state, extra=about(resource.kind, resource.id))
+
+
+def delete(db: Connection, key: int) -> None:
+    """Whoever waits for the end of its job, or of an alert, is told."""
+    settle(db, key, "stopped")
+    resource = resources.get(db, key)
+    resources.delete(db, key)
+    log.info("deleted", extra=about(resource.kind, resource.id))
 
 
 def abort(db: Connection, key: int, state: State, error: str | None = None) -> None:

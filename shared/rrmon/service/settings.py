@@ -3,7 +3,7 @@
 import argparse
 import os
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Self
 
@@ -12,18 +12,22 @@ from pydantic import (
     DirectoryPath,
     Field,
     FilePath,
+    NonNegativeInt,
     PositiveFloat,
     PositiveInt,
     SecretStr,
     ValidationError,
+    field_validator,
     model_validator,
 )
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
+from rrmon.client.alerts import AlertRule
 from rrmon.errors import UsageError
 from rrmon.limits import DEFAULT_LIMITS, Limits
 from rrmon.net.policy import WEB_SCHEMES, UrlPolicy, origin_of
 from rrmon.service.addresses import is_loopback
+from rrmon.service.alerts.signing import key_of
 
 _UNIT_SECONDS = {"": 1, "s": 1, "m": 60, "h": 3600, "d": 86400}
 
@@ -64,8 +68,12 @@ class Settings(BaseSettings):
     insecure: bool = Field(False, description="Listen beyond loopback with no token")
     server_names: Names = Field((), description="Further Host names accepted when there is no token")
     allowed_hosts: Names = Field((), description="The only hosts or networks to connect to; by default any")
+    cors_origins: Names = Field((), description="Origins whose pages may use the API; * needs a token")
     tls_cert: FilePath | None = Field(None, description="Certificate chain, in PEM, to serve HTTPS")
     tls_key: FilePath | None = Field(None, description="Its private key, in PEM")
+
+    webhook_url: SecretStr | None = Field(None, description="The webhook of resources that name none")
+    webhook_secret: SecretStr | None = Field(None, description="The key with which webhooks are signed")
 
     workers: PositiveInt = Field(max(2, os.cpu_count() or 1), description="Files worked on at once")
     max_streams: PositiveInt = Field(32, description="Live streams worked on at once")
@@ -75,6 +83,25 @@ class Settings(BaseSettings):
     max_pixels: PositiveInt = Field(DEFAULT_LIMITS.max_pixels, description="Pixels in one picture")
     max_chunk_bytes: PositiveInt = Field(DEFAULT_LIMITS.max_chunk_bytes, description="Size of one chunk")
     max_page: PositiveInt = Field(100_000, description="Items on one page")
+    max_exported: NonNegativeInt = Field(
+        1000, description="Resources that have series of their own in /metrics"
+    )
+
+    @field_validator("cors_origins")
+    @classmethod
+    def _check_origins(cls, origins: tuple[str, ...]) -> tuple[str, ...]:
+        """As a browser spells them."""
+        spelt = tuple(origin.lower().rstrip("/") for origin in origins)
+        if not all(re.fullmatch(r"\*|https?://[^/?#@*]+", origin) for origin in spelt):
+            raise ValueError("give origins such as https://wall.example:8443, with no path")
+        return spelt
+
+    @field_validator("webhook_secret")
+    @classmethod
+    def _check_secret(cls, secret: SecretStr | None) -> SecretStr | None:
+        if secret:
+            key_of(secret.get_secret_value())
+        return secret
 
     @model_validator(mode="after")
     def _check_access(self) -> Self:
@@ -84,8 +111,14 @@ class Settings(BaseSettings):
             raise ValueError(
                 f"refusing to listen on {self.host} with no token; set RRMON_TOKEN, or pass --insecure"
             )
+        if "*" in self.cors_origins and not self.token:
+            raise ValueError(
+                "RRMON_CORS_ORIGINS=* would let every web page in; name them, or set RRMON_TOKEN"
+            )
         try:
             UrlPolicy(self.allowed_hosts)
+            if self.webhook_url:
+                self.check_webhook(self.webhook_url.get_secret_value())
             if peer_url := self.peer()[0]:
                 origin_of(peer_url, WEB_SCHEMES)
         except UsageError as error:
@@ -112,6 +145,15 @@ class Settings(BaseSettings):
     def spool_dir(self) -> Path:
         return self.data_dir.resolve() / f"{self.service}-spool"
 
+    def check_webhook(self, url: str) -> None:
+        self.policy.check(url, WEB_SCHEMES)
+        if self.webhook_secret is None:
+            raise UsageError("webhooks are always signed; start the service with RRMON_WEBHOOK_SECRET")
+
+    def rules_for(self, spec: Mapping[str, Any]) -> Sequence[AlertRule]:
+        """The alert rules of a resource that is scored."""
+        return ()
+
     def token_for(self, url: str) -> str | None:
         """The token to send to the service at `url`: none, unless that is the configured peer."""
         peer_url, peer_token = self.peer()
@@ -134,10 +176,11 @@ class Settings(BaseSettings):
             argument_default=argparse.SUPPRESS,
         )
         for name, field in cls.model_fields.items():
-            default = f" (default: {field.default})" if field.default else ""
+            default = f" (default: {field.default})" if field.default and not field.default_factory else ""
+            switch = argparse.BooleanOptionalAction if field.default else "store_true"
             parser.add_argument(
                 "--" + name.replace("_", "-"),
-                action="store_true" if field.annotation is bool else "store",
+                action=switch if field.annotation is bool else "store",
                 help=f"{field.description}{default}",
             )
         try:

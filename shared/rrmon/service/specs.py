@@ -34,6 +34,9 @@ class Options(BaseModel):
     stream: int | None = Field(
         None, ge=0, le=65535, description="Which video stream, where there are several"
     )
+    webhook: Location | None = Field(
+        None, description="URL that is told of its alerts and its end; by default RRMON_WEBHOOK_URL"
+    )
 
     def spec(self) -> dict[str, Any]:
         return self.model_dump(mode="json", exclude={"id"}, exclude_defaults=True)
@@ -117,6 +120,8 @@ def check(settings: Settings, spec: Spec) -> None:
         json.dumps(spec.parameters, allow_nan=False, ensure_ascii=False).encode()
     except ValueError:
         raise UsageError("parameters must be strict JSON") from None
+    if spec.webhook:
+        settings.check_webhook(spec.webhook)
     if spec.source and is_url(spec.source):
         check_source(spec.source, settings.policy)
     elif spec.source:

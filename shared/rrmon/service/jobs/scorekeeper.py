@@ -2,19 +2,19 @@
 
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import asdict
 from itertools import islice
-from typing import Any, Protocol
+from typing import Protocol
 
 from sqlalchemy import Connection
 
-from rrmon.scoring.result import Result, Scores
+from rrmon.scoring.result import Result, Scores, SecondRow
 from rrmon.scoring.scorer import Scorer
 from rrmon.service import ingest, lifecycle
-from rrmon.service.jobs import outage
+from rrmon.service.jobs import ledger, outage
 from rrmon.service.jobs.lease import Lease, Wait
 from rrmon.service.jobs.link import Link
-from rrmon.service.store import chunks, resources, scores
+from rrmon.service.jobs.link_figures import with_link_figures
+from rrmon.service.store import chunks, resources
 from rrmon.service.store.chunks import Encoded
 from rrmon.wire.chunk import Chunk
 from rrmon.wire.codec import decode_chunk, decode_header
@@ -48,6 +48,7 @@ class Scorekeeper:
         self._lease, self._link, self._adjust = lease, link, adjust
         own = lease.current()
         assert own.header is not None
+        self._reference_key = own.reference_key
         self._header = decode_header(own.header, lease.settings.limits)
         # Two files are scored again from the start, so that the result cannot depend on where a run was cut.
         self._resumable = self._header.live or bool(link and link.archive.header.live)
@@ -100,24 +101,23 @@ class Scorekeeper:
             outage.clear(db, self._lease.key)
             self._save_scores(db)
         elif self._held and self._header.live and self._link and self._link.is_down:
-            outage.extend(db, self._lease.key, self._scorer.result(), self._link.awaited)
+            outage.extend(db, self._lease, self._scorer.result(), self._link.awaited)
 
     def _save_scores(self, db: Connection) -> None:
-        new = Scores(
-            [row for step in self._unsaved for row in step.frames],
-            [row for step in self._unsaved for row in step.seconds],
-            [event for step in self._unsaved for event in step.events],
-        )
+        lease, steps, result = self._lease, self._unsaved, self._adjust(self._scorer.result())
         self._unsaved = []
-        scores.add(db, self._lease.key, new)
-        values: dict[str, Any] = {"state": "running", "result": self._adjust(self._scorer.result()).to_dict()}
-        if new.seconds:
-            values["latest_second"] = asdict(new.seconds[-1])
-        if new.events:
-            values["last_event"] = asdict(max(new.events, key=lambda event: event.end_s))
-        if self._resumable:
-            values["checkpoint"] = self._scorer.checkpoint()
-        resources.update(db, self._lease.key, **values)
+        new = Scores(
+            [row for step in steps for row in step.frames],
+            [row for step in steps for row in self._seconds(db, step, result)],
+            [event for step in steps for event in step.events],
+        )
+        checkpoint = self._scorer.checkpoint() if self._resumable else None
+        ledger.record(db, lease, new, result, state="running", checkpoint=checkpoint)
+
+    def _seconds(self, db: Connection, step: Scores, result: Result) -> Sequence[SecondRow]:
+        if self._link is None or self._reference_key is None:
+            return step.seconds
+        return with_link_figures(db, step, result, self._reference_key, self._link.archive.header.fps)
 
     def complete(self) -> None:
         """Score the stored chunks to their end and finish the resource, or raise Wait."""

@@ -1,42 +1,44 @@
 """Liveness, readiness and metrics."""
 
-from collections.abc import Iterator
-from typing import get_args
+from collections.abc import Iterable
+from dataclasses import dataclass
 
 from fastapi import APIRouter, Response
 from fastapi.responses import PlainTextResponse
-from prometheus_client import CollectorRegistry, ProcessCollector, generate_latest
-from prometheus_client.core import GaugeMetricFamily
-from prometheus_client.exposition import CONTENT_TYPE_LATEST
-from prometheus_client.registry import Collector
+from prometheus_client import generate_latest
+from prometheus_client.core import Metric
 
-from rrmon.client.models import State
 from rrmon.service.context import Service
+from rrmon.service.metrics.process import REGISTRY
+from rrmon.service.metrics.queues import queue_metrics
+from rrmon.service.metrics.streams import EXPORTED_KINDS, stream_metrics
 from rrmon.service.settings import Settings
 from rrmon.service.store import resources
-from rrmon.service.store.database import Store
 from rrmon.service.store.resources import Kind
 from rrmon.service.web.problems import documented
 
+_TEXT_FORMAT = "text/plain; version=0.0.4; charset=utf-8"
+"""The one that every Prometheus reads."""
 
-class _Resources(Collector):
-    def __init__(self, store: Store, kinds: tuple[Kind, ...]) -> None:
-        self._store, self._kinds = store, kinds
 
-    def collect(self) -> Iterator[GaugeMetricFamily]:
-        family = GaugeMetricFamily("rrmon_resources", "Resources by kind and state", labels=["kind", "state"])
-        for kind in self._kinds:
-            counts = self._store.read(resources.count_by_state, kind)
-            for state in get_args(State):
-                family.add_metric([kind, state], counts.get(state, 0))
-        yield family
+@dataclass(frozen=True)
+class _Scrape:
+    service: Service[Settings]
+    kinds: list[Kind]
+
+    def collect(self) -> Iterable[Metric]:
+        most = self.service.settings.max_exported
+        with self.service.store.reading() as db:
+            return [
+                *queue_metrics(db, self.kinds),
+                *stream_metrics(db, self.kinds, most),
+                *REGISTRY.collect(),
+            ]
 
 
 def health_routes(service: Service[Settings], kinds: tuple[Kind, ...]) -> APIRouter:
     router = APIRouter(tags=["health"])
-    registry = CollectorRegistry()
-    registry.register(_Resources(service.store, kinds))
-    ProcessCollector(registry=registry)
+    scrape = _Scrape(service, [kind for kind in kinds if kind in EXPORTED_KINDS])
     no_token: dict[str, list[object]] = {"security": []}
 
     @router.get("/healthz", openapi_extra=no_token)
@@ -53,6 +55,6 @@ def health_routes(service: Service[Settings], kinds: tuple[Kind, ...]) -> APIRou
     @router.get("/metrics", response_class=PlainTextResponse, responses=documented())
     def metrics() -> Response:
         """For Prometheus."""
-        return Response(generate_latest(registry), media_type=CONTENT_TYPE_LATEST)
+        return Response(generate_latest(scrape), media_type=_TEXT_FORMAT)
 
     return router

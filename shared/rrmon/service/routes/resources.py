@@ -1,50 +1,94 @@
 """List, read, wait for, stop and delete."""
 
 from contextlib import suppress
-from typing import Annotated, Any
 
 from anyio import to_thread
-from fastapi import APIRouter, Query
+from fastapi import APIRouter, Request, Response
+from sqlalchemy import Connection
 
-from rrmon.client.models import Page, State, Status
+from rrmon.client.models import Page, Status
 from rrmon.service import lifecycle
 from rrmon.service.errors import NotFoundError
-from rrmon.service.routes.collection import After, Collection, KnownId, Limit, WaitSeconds
-from rrmon.service.specs import Text
-from rrmon.service.store import resources
+from rrmon.service.routes.collection import (
+    After,
+    Collection,
+    KnownId,
+    Labels,
+    Limit,
+    OfReference,
+    States,
+    WaitSeconds,
+    filter_of,
+)
+from rrmon.service.routes.polling import UNCHANGED, Renderer, tagged, with_items
+from rrmon.service.store import listing, resources
+from rrmon.service.store.listing import Filter, Head
+from rrmon.service.store.resources import Kind
 from rrmon.service.web.problems import documented
 
 _STOP_WAIT_S = 6.0
-_PAGE = 1000
 
 
 def resource_routes(collection: Collection) -> APIRouter:
-    service, kind, shown = collection.service, collection.kind, collection.shown
     router = APIRouter(prefix=collection.path, tags=[collection.path.rpartition("/")[2]])
+    _add_reading(router, collection)
+    _add_ending(router, collection)
+    return router
 
-    @router.get("", response_model=Page[shown], responses=documented(), summary="List")  # type: ignore[valid-type]
-    def list_resources(
-        state: Annotated[list[State], Query(description="Any of these")] = [],  # noqa: B006
-        label: Annotated[
-            list[Text], Query(max_length=64, description="All of these: name=value, or name")
-        ] = [],  # noqa: B006
+
+def _add_reading(router: APIRouter, collection: Collection) -> None:
+    kind, shown, renderer = collection.kind, collection.shown, Renderer(collection.show, with_result=True)
+
+    async def page(request: Request, which: Filter, after: float, limit: int | None) -> Response:
+        size = collection.page_size(limit)
+
+        def answer(db: Connection) -> Response:
+            found = listing.oldest_first(db, kind, which, int(after), size + 1)
+            cursor = str(found[size - 1][0]) if len(found) > size else None
+            return tagged(request, found, lambda: with_items(renderer.render(db, found[:size]), next=cursor))
+
+        return await collection.poll(answer)
+
+    async def list_references(
+        request: Request, state: States = (), label: Labels = (), after: After = 0, limit: Limit = None
+    ) -> Response:
+        return await page(request, filter_of(state, label, None), after, limit)
+
+    async def list_scored(
+        request: Request,
+        state: States = (),
+        label: Labels = (),
+        reference: OfReference = None,
         after: After = 0,
         limit: Limit = None,
-    ) -> dict[str, Any]:
-        """Oldest first."""
-        size = collection.page_size(limit, _PAGE)
-        labels = [
-            (name, value if equals else None) for name, equals, value in (t.partition("=") for t in label)
-        ]
-        found = service.store.read(resources.page, kind, int(after), size + 1, state, labels)
-        cursor = str(found[size - 1].key) if len(found) > size else None
-        return {"items": [collection.show(resource) for resource in found[:size]], "next": cursor}
+    ) -> Response:
+        return await page(request, filter_of(state, label, reference), after, limit)
 
-    @router.get("/{id}", response_model=shown, responses=documented(404), summary="Read")
-    async def read(id: KnownId, wait: WaitSeconds = 0) -> Status:
+    router.add_api_route(
+        "",
+        list_references if kind == Kind.REFERENCE else list_scored,
+        name="list",
+        description="Oldest first.",
+        response_model=Page[shown],  # type: ignore[valid-type]
+        responses=documented() | UNCHANGED,
+    )
+
+    @router.get("/{id}", response_model=shown, responses=documented(404) | UNCHANGED, summary="Read")
+    async def read(request: Request, id: KnownId, wait: WaitSeconds = 0) -> Response:
         """With `wait`, answers once the state is final or the time is up."""
-        resource = await collection.find(id)
-        return collection.show(await service.watcher.until(resource, lambda now: now.is_final, wait))
+
+        def render(db: Connection, head: Head) -> bytes:
+            if found := renderer.render(db, [(head.key, head.uid, head.version)]):
+                return found[0]
+            raise resources.missing(kind, id)
+
+        if wait:
+            await collection.service.watcher.until(await collection.find(id), lambda now: now.is_final, wait)
+        return await collection.poll_one(request, id, render)
+
+
+def _add_ending(router: APIRouter, collection: Collection) -> None:
+    service, shown = collection.service, collection.shown
 
     @router.post("/{id}/stop", response_model=shown, responses=documented(404, 507), summary="Stop")
     async def stop(id: KnownId) -> Status:
@@ -63,6 +107,4 @@ def resource_routes(collection: Collection) -> APIRouter:
         """Ends the work and removes all that belongs to the resource."""
         resource = await collection.find(id)
         with suppress(NotFoundError):
-            await service.write(resources.delete, resource.key)
-
-    return router
+            await service.write(lifecycle.delete, resource.key)

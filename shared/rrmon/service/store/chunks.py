@@ -38,7 +38,16 @@ def add(db: Connection, resource: Resource, encoded: Sequence[Encoded]) -> None:
     put(db, chunks, rows, replace=False)
     last = max((item.chunk for item in encoded), key=lambda chunk: chunk.number)
     if last.number > resource.last_chunk:
-        resources.update(db, resource.key, last_chunk=last.number, frames=last.first_frame + last.frames)
+        new = [item for item in encoded if item.chunk.number > resource.last_chunk]
+        resources.update(
+            db,
+            resource.key,
+            last_chunk=last.number,
+            frames=last.first_frame + last.frames,
+            shed=resource.shed + sum(item.chunk.shed for item in new),
+            feature_bytes=resource.feature_bytes + sum(len(item.data) for item in new),
+            chunk_at=time.time(),
+        )
 
 
 def end_mark(resource: Resource) -> bytes:

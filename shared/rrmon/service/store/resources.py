@@ -2,12 +2,12 @@
 
 import time
 import uuid
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, fields
 from enum import StrEnum
 from typing import Any, NamedTuple
 
-from sqlalchemy import ColumnElement, Connection, bindparam, exists, func, select
+from sqlalchemy import Connection, bindparam, func, select
 
 from rrmon.client.models import FINAL_STATES, State
 from rrmon.service.errors import NotFoundError
@@ -73,6 +73,8 @@ class Resource:
     live: bool
     last_chunk: int
     frames: int
+    shed: int
+    feature_bytes: int
     end_mark: bytes | None
     resume: dict[str, Any] | None
     """Where a live stream goes on after a restart."""
@@ -85,6 +87,10 @@ class Resource:
     result: dict[str, Any] | None
     latest_second: dict[str, Any] | None
     last_event: dict[str, Any] | None
+    summary: dict[str, Any] | None
+    """A `Summary` of its scores."""
+    alerting: dict[str, Any] | None
+    """Where its alert rules stand."""
 
     @property
     def is_final(self) -> bool:
@@ -125,8 +131,12 @@ def find(db: Connection, kind: Kind, id: str) -> Resource | None:
 def require(db: Connection, kind: Kind, id: str) -> Resource:
     resource = find(db, kind, id)
     if resource is None:
-        raise NotFoundError(f"there is no {kind} {id!r}; check the id, or create it")
+        raise missing(kind, id)
     return resource
+
+
+def missing(kind: Kind, id: str) -> NotFoundError:
+    return NotFoundError(f"there is no {kind} {id!r}; check the id, or create it")
 
 
 def ensure(
@@ -135,8 +145,16 @@ def ensure(
     """The resource of this id, and whether this call made it."""
     uid, now = uuid.uuid4().hex, time.time()
     id = id or uid[:16]
-    row = {"kind": kind, "id": id, "uid": uid, "intake": intake, "spec": spec, "state": "queued"}
-    put(db, resources, [row | {"created_at": now, "updated_at": now} | values], replace=False)
+    row: dict[str, Any] = {
+        "kind": kind,
+        "id": id,
+        "uid": uid,
+        "intake": intake,
+        "spec": spec,
+        "state": "queued",
+    }
+    row |= {"reference": spec.get("reference"), "created_at": now, "updated_at": now}
+    put(db, resources, [row | values], replace=False)
     resource = require(db, kind, id)
     if resource.uid == uid:
         given = spec.get("labels", {}).items()
@@ -176,27 +194,6 @@ def lock(db: Connection, key: int) -> Resource:
 def delete(db: Connection, key: int) -> None:
     """Takes no longer for a long history, which is cleared away afterwards."""
     update(db, key, kind=Kind.DELETED, id=str(key), due_at=None, reference_key=None, spec={})
-
-
-def page(
-    db: Connection,
-    kind: Kind,
-    after: int,
-    limit: int,
-    states: Collection[str] = (),
-    with_labels: Sequence[tuple[str, str | None]] = (),
-) -> list[Resource]:
-    """In order of creation. A label with no value matches any value."""
-    query = _SELECT.where(resources.c.kind == kind, resources.c.key > after)
-    if states:
-        query = query.where(resources.c.state.in_(states))
-    query = query.where(*(_has_label(name, value) for name, value in with_labels))
-    return [Resource(*row) for row in db.execute(query.order_by(resources.c.key).limit(limit))]
-
-
-def _has_label(name: str, value: str | None) -> ColumnElement[bool]:
-    found = exists().where(labels.c.resource == resources.c.key, labels.c.name == name)
-    return found if value is None else found.where(labels.c.value == value)
 
 
 def count_by_state(db: Connection, kind: Kind) -> dict[str, int]:

@@ -10,7 +10,7 @@ from sqlalchemy import ColumnElement, Connection, Table, and_, exists, or_, sele
 from rrmon.client.models import FINAL_STATES
 from rrmon.service.errors import NotFoundError, StorageError
 from rrmon.service.settings import Settings
-from rrmon.service.store import resources, schema
+from rrmon.service.store import resources, schema, seconds
 from rrmon.service.store.database import Store
 from rrmon.service.store.resources import Kind
 from rrmon.service.threads import repeating
@@ -61,11 +61,13 @@ def expire(store: Store, settings: Settings, kinds: tuple[Kind, ...]) -> None:
         except NotFoundError:
             continue
     detail = min(settings.frame_retention, settings.retention)
-    kept_for = {schema.chunks: detail, schema.frames: detail}
+    kept_for = dict.fromkeys((schema.chunks, schema.frames, schema.thumbnails), detail)
     kept_for |= {schema.seconds: settings.retention, schema.events: settings.retention}
     for key in store.read(_keys, and_(own, _c.live, _c.end_mark.is_(None), _c.created_at < now - detail)):
         for table, age in kept_for.items():
             _clear(store, table, key, table.c.stored_at < now - age)
+        _clear(store, schema.alerts, key, schema.alerts.c.resolved_at < now - settings.retention)
+        store.write(seconds.forget_rollups, key)
 
 
 def clear_away(store: Store) -> None:

@@ -1,5 +1,7 @@
 """The tables. A change here needs a migration."""
 
+from typing import Any
+
 from sqlalchemy import (
     JSON,
     BigInteger,
@@ -16,15 +18,17 @@ from sqlalchemy import (
 )
 
 metadata = MetaData()
+_SERIAL = BigInteger().with_variant(Integer, "sqlite")
 
 resources = Table(
     "resources",
     metadata,
-    Column("key", BigInteger().with_variant(Integer, "sqlite"), primary_key=True),
+    Column("key", _SERIAL, primary_key=True),
     Column("kind", Text, nullable=False),
     Column("id", Text, nullable=False),
     Column("uid", Text, nullable=False),
     Column("spec", JSON, nullable=False),
+    Column("reference", Text),
     Column("intake", Text, nullable=False),
     Column("state", Text, nullable=False),
     Column("error", Text),
@@ -48,6 +52,9 @@ resources = Table(
     Column("live", Boolean, nullable=False, default=False),
     Column("last_chunk", BigInteger, nullable=False, default=-1),
     Column("frames", BigInteger, nullable=False, default=0),
+    Column("shed", BigInteger, nullable=False, default=0),
+    Column("feature_bytes", BigInteger, nullable=False, default=0),
+    Column("chunk_at", Double),
     Column("end_mark", LargeBinary),
     Column("resume", JSON(none_as_null=True)),
     Column("published", BigInteger),
@@ -57,12 +64,17 @@ resources = Table(
     Column("puller", BigInteger),
     Column("pulled_at", Double),
     # Its scores, as far as a poll needs them
-    Column("checkpoint", LargeBinary),
     Column("outage_from", BigInteger),
-    Column("result", JSON(none_as_null=True)),
     Column("latest_second", JSON(none_as_null=True)),
     Column("last_event", JSON(none_as_null=True)),
+    Column("summary", JSON(none_as_null=True)),
+    Column("alerting", JSON(none_as_null=True)),
+    # The large ones come last, because SQLite reads through a row to reach a column
+    Column("result", JSON(none_as_null=True)),
+    Column("checkpoint", LargeBinary),
     UniqueConstraint("kind", "id", name="resources_by_id"),
+    Index("resources_by_kind", "kind", "key"),
+    Index("resources_by_reference", "kind", "reference", "key"),
     Index("resources_by_state", "kind", "state"),
     Index("resources_by_due", "due_at"),
     sqlite_autoincrement=True,  # a key never comes back, so a deleted resource's job cannot hit a new one
@@ -71,6 +83,11 @@ resources = Table(
 
 def _owner() -> Column[int]:
     return Column("resource", BigInteger, primary_key=True)
+
+
+def _second() -> list[Column[Any]]:
+    figures = ("score", "quality", "spatial", "temporal", "delay_s", "side_channel_kbps")
+    return [Column("status", Text, nullable=False), *(Column(name, Double) for name in figures)]
 
 
 labels = Table(
@@ -99,7 +116,6 @@ chunks = Table(
     Column("first_frame", BigInteger, nullable=False),
     Column("stored_at", Double, nullable=False),
     Column("data", LargeBinary, nullable=False),
-    Column("thumbnail", LargeBinary),
     Index("chunks_by_frame", "resource", "first_frame", "number"),
 )
 
@@ -109,13 +125,21 @@ seconds = Table(
     _owner(),
     Column("second", BigInteger, primary_key=True),
     Column("stored_at", Double, nullable=False),
-    Column("status", Text, nullable=False),
-    Column("score", Double),
-    Column("quality", Double),
-    Column("spatial", Double),
-    Column("temporal", Double),
+    *_second(),
     sqlite_with_rowid=False,
 )
+
+rollups = Table(
+    "rollups",
+    metadata,
+    _owner(),
+    Column("span", BigInteger, primary_key=True),
+    Column("first", BigInteger, primary_key=True),
+    Column("second", BigInteger, nullable=False),
+    *_second(),
+    sqlite_with_rowid=False,
+)
+"""The worst of the `span` seconds from `first`."""
 
 frames = Table(
     "frames",
@@ -123,7 +147,18 @@ frames = Table(
     _owner(),
     Column("last_frame", BigInteger, primary_key=True),
     Column("stored_at", Double, nullable=False),
+    Column("second", BigInteger, nullable=False),
     Column("packed", LargeBinary, nullable=False),
+    Index("frames_by_second", "resource", "second", "last_frame"),
+)
+
+thumbnails = Table(
+    "thumbnails",
+    metadata,
+    _owner(),
+    Column("second", BigInteger, primary_key=True),
+    Column("stored_at", Double, nullable=False),
+    Column("jpeg", LargeBinary, nullable=False),
 )
 
 events = Table(
@@ -134,8 +169,42 @@ events = Table(
     Column("kind", Text, primary_key=True),
     Column("stored_at", Double, nullable=False),
     Column("end_s", Double, nullable=False),
+    Index("events_by_kind", "resource", "kind", "start_s"),
     sqlite_with_rowid=False,
 )
 
-OWNED = (labels, parts, chunks, seconds, frames, events)
+alerts = Table(
+    "alerts",
+    metadata,
+    _owner(),
+    Column("number", BigInteger, primary_key=True),
+    Column("rule", JSON, nullable=False),
+    Column("start_s", Double, nullable=False),
+    Column("end_s", Double),
+    Column("recovered", Boolean),
+    Column("fired_at", Double, nullable=False),
+    Column("resolved_at", Double),
+)
+
+webhooks = Table(
+    "webhooks",
+    metadata,
+    Column("number", _SERIAL, primary_key=True),
+    Column("id", Text, nullable=False),
+    Column("resource", BigInteger, nullable=False),
+    Column("kind", Text, nullable=False),
+    Column("resource_id", Text, nullable=False),
+    Column("url", Text),
+    Column("host", Text, nullable=False),
+    Column("created_at", Double, nullable=False),
+    Column("attempts", BigInteger, nullable=False, default=0),
+    Column("due_at", Double),
+    Column("body", Text, nullable=False),
+    Index("webhooks_by_due", "due_at"),
+    Index("webhooks_by_resource", "resource", "number"),
+    sqlite_autoincrement=True,
+)
+"""The outbox. Its messages outlive their resource."""
+
+OWNED = (labels, parts, chunks, seconds, rollups, frames, thumbnails, events, alerts)
 """The tables whose rows belong to a resource."""

@@ -9,13 +9,24 @@ down_revision = None
 
 def upgrade() -> None:
     op.create_table(
+        "alerts",
+        sa.Column("resource", sa.BigInteger(), nullable=False),
+        sa.Column("number", sa.BigInteger(), nullable=False),
+        sa.Column("rule", sa.JSON(), nullable=False),
+        sa.Column("start_s", sa.Double(), nullable=False),
+        sa.Column("end_s", sa.Double(), nullable=True),
+        sa.Column("recovered", sa.Boolean(), nullable=True),
+        sa.Column("fired_at", sa.Double(), nullable=False),
+        sa.Column("resolved_at", sa.Double(), nullable=True),
+        sa.PrimaryKeyConstraint("resource", "number"),
+    )
+    op.create_table(
         "chunks",
         sa.Column("resource", sa.BigInteger(), nullable=False),
         sa.Column("number", sa.BigInteger(), nullable=False),
         sa.Column("first_frame", sa.BigInteger(), nullable=False),
         sa.Column("stored_at", sa.Double(), nullable=False),
         sa.Column("data", sa.LargeBinary(), nullable=False),
-        sa.Column("thumbnail", sa.LargeBinary(), nullable=True),
         sa.PrimaryKeyConstraint("resource", "number"),
     )
     op.create_index("chunks_by_frame", "chunks", ["resource", "first_frame", "number"], unique=False)
@@ -29,14 +40,17 @@ def upgrade() -> None:
         sa.PrimaryKeyConstraint("resource", "start_s", "kind"),
         sqlite_with_rowid=False,
     )
+    op.create_index("events_by_kind", "events", ["resource", "kind", "start_s"], unique=False)
     op.create_table(
         "frames",
         sa.Column("resource", sa.BigInteger(), nullable=False),
         sa.Column("last_frame", sa.BigInteger(), nullable=False),
         sa.Column("stored_at", sa.Double(), nullable=False),
+        sa.Column("second", sa.BigInteger(), nullable=False),
         sa.Column("packed", sa.LargeBinary(), nullable=False),
         sa.PrimaryKeyConstraint("resource", "last_frame"),
     )
+    op.create_index("frames_by_second", "frames", ["resource", "second", "last_frame"], unique=False)
     op.create_table(
         "labels",
         sa.Column("resource", sa.BigInteger(), nullable=False),
@@ -60,6 +74,7 @@ def upgrade() -> None:
         sa.Column("id", sa.Text(), nullable=False),
         sa.Column("uid", sa.Text(), nullable=False),
         sa.Column("spec", sa.JSON(), nullable=False),
+        sa.Column("reference", sa.Text(), nullable=True),
         sa.Column("intake", sa.Text(), nullable=False),
         sa.Column("state", sa.Text(), nullable=False),
         sa.Column("error", sa.Text(), nullable=True),
@@ -80,6 +95,9 @@ def upgrade() -> None:
         sa.Column("live", sa.Boolean(), nullable=False),
         sa.Column("last_chunk", sa.BigInteger(), nullable=False),
         sa.Column("frames", sa.BigInteger(), nullable=False),
+        sa.Column("shed", sa.BigInteger(), nullable=False),
+        sa.Column("feature_bytes", sa.BigInteger(), nullable=False),
+        sa.Column("chunk_at", sa.Double(), nullable=True),
         sa.Column("end_mark", sa.LargeBinary(), nullable=True),
         sa.Column("resume", sa.JSON(none_as_null=True), nullable=True),
         sa.Column("published", sa.BigInteger(), nullable=True),
@@ -87,17 +105,37 @@ def upgrade() -> None:
         sa.Column("reference_from", sa.BigInteger(), nullable=False),
         sa.Column("puller", sa.BigInteger(), nullable=True),
         sa.Column("pulled_at", sa.Double(), nullable=True),
-        sa.Column("checkpoint", sa.LargeBinary(), nullable=True),
         sa.Column("outage_from", sa.BigInteger(), nullable=True),
-        sa.Column("result", sa.JSON(none_as_null=True), nullable=True),
         sa.Column("latest_second", sa.JSON(none_as_null=True), nullable=True),
         sa.Column("last_event", sa.JSON(none_as_null=True), nullable=True),
+        sa.Column("summary", sa.JSON(none_as_null=True), nullable=True),
+        sa.Column("alerting", sa.JSON(none_as_null=True), nullable=True),
+        sa.Column("result", sa.JSON(none_as_null=True), nullable=True),
+        sa.Column("checkpoint", sa.LargeBinary(), nullable=True),
         sa.PrimaryKeyConstraint("key"),
         sa.UniqueConstraint("kind", "id", name="resources_by_id"),
         sqlite_autoincrement=True,
     )
     op.create_index("resources_by_due", "resources", ["due_at"], unique=False)
+    op.create_index("resources_by_kind", "resources", ["kind", "key"], unique=False)
+    op.create_index("resources_by_reference", "resources", ["kind", "reference", "key"], unique=False)
     op.create_index("resources_by_state", "resources", ["kind", "state"], unique=False)
+    op.create_table(
+        "rollups",
+        sa.Column("resource", sa.BigInteger(), nullable=False),
+        sa.Column("span", sa.BigInteger(), nullable=False),
+        sa.Column("first", sa.BigInteger(), nullable=False),
+        sa.Column("second", sa.BigInteger(), nullable=False),
+        sa.Column("status", sa.Text(), nullable=False),
+        sa.Column("score", sa.Double(), nullable=True),
+        sa.Column("quality", sa.Double(), nullable=True),
+        sa.Column("spatial", sa.Double(), nullable=True),
+        sa.Column("temporal", sa.Double(), nullable=True),
+        sa.Column("delay_s", sa.Double(), nullable=True),
+        sa.Column("side_channel_kbps", sa.Double(), nullable=True),
+        sa.PrimaryKeyConstraint("resource", "span", "first"),
+        sqlite_with_rowid=False,
+    )
     op.create_table(
         "seconds",
         sa.Column("resource", sa.BigInteger(), nullable=False),
@@ -108,6 +146,34 @@ def upgrade() -> None:
         sa.Column("quality", sa.Double(), nullable=True),
         sa.Column("spatial", sa.Double(), nullable=True),
         sa.Column("temporal", sa.Double(), nullable=True),
+        sa.Column("delay_s", sa.Double(), nullable=True),
+        sa.Column("side_channel_kbps", sa.Double(), nullable=True),
         sa.PrimaryKeyConstraint("resource", "second"),
         sqlite_with_rowid=False,
     )
+    op.create_table(
+        "thumbnails",
+        sa.Column("resource", sa.BigInteger(), nullable=False),
+        sa.Column("second", sa.BigInteger(), nullable=False),
+        sa.Column("stored_at", sa.Double(), nullable=False),
+        sa.Column("jpeg", sa.LargeBinary(), nullable=False),
+        sa.PrimaryKeyConstraint("resource", "second"),
+    )
+    op.create_table(
+        "webhooks",
+        sa.Column("number", sa.BigInteger().with_variant(sa.Integer(), "sqlite"), nullable=False),
+        sa.Column("id", sa.Text(), nullable=False),
+        sa.Column("resource", sa.BigInteger(), nullable=False),
+        sa.Column("kind", sa.Text(), nullable=False),
+        sa.Column("resource_id", sa.Text(), nullable=False),
+        sa.Column("url", sa.Text(), nullable=True),
+        sa.Column("host", sa.Text(), nullable=False),
+        sa.Column("created_at", sa.Double(), nullable=False),
+        sa.Column("attempts", sa.BigInteger(), nullable=False),
+        sa.Column("due_at", sa.Double(), nullable=True),
+        sa.Column("body", sa.Text(), nullable=False),
+        sa.PrimaryKeyConstraint("number"),
+        sqlite_autoincrement=True,
+    )
+    op.create_index("webhooks_by_due", "webhooks", ["due_at"], unique=False)
+    op.create_index("webhooks_by_resource", "webhooks", ["resource", "number"], unique=False)

@@ -1,0 +1,68 @@
+"""The clients with which the two services speak to each other. They are no part of the public API."""
+
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+from rrmon.client.base import Body, Client, Shown
+from rrmon.client.models import JOIN_HEADER, STREAM_HEADER, Delivery, Edge, Receipt, Reference, Second
+from rrmon.client.receiver import ReceiverClient
+from rrmon.client.sender import SenderClient
+from rrmon.net.policy import UrlPolicy
+from rrmon.scoring.result import Event
+
+
+@dataclass(frozen=True)
+class FeatureResponse:
+    stream: str
+    """Differs between two references that had the same id."""
+    join_after: int
+    """Chunks up to this one are too old to matter to a live delivery that starts now."""
+    blocks: Iterator[bytes]
+    """No bytes at all if the reference has not started."""
+
+
+class _Peer(Client[Shown]):
+    def __init__(
+        self,
+        url: str,
+        token: str | None,
+        *,
+        timeout: float,
+        policy: UrlPolicy,
+        cancel: threading.Event | None = None,
+    ) -> None:
+        """Setting `cancel` makes every request fail at once."""
+        self._policy, self._cancel = policy, cancel
+        super().__init__(url, token, timeout=timeout)
+
+
+class SenderPeer(_Peer[Reference], SenderClient):
+    @contextmanager
+    def poll_features(
+        self, id: str, after: int, *, wait: float = 0, budget_kbps: float | None = None
+    ) -> Iterator[FeatureResponse]:
+        """The header, the chunks past number `after`, and the end mark if there is one."""
+        query = {"after": after, "wait": wait, "budget_kbps": budget_kbps}
+        with self._request("GET", self._path(id, "features"), query) as response:
+            join = response.headers.get(JOIN_HEADER, "")
+            stream = response.headers.get(STREAM_HEADER, "")
+            yield FeatureResponse(stream, int(join) if join.isdecimal() else -1, response.iter_bytes())
+
+    def send_features(self, id: str, edge: str, features: Body, *, align: bool = True) -> Edge:
+        """Add a header and some chunks to `edge`, which the sender scores against reference `id`."""
+        query = {"edge": edge, "align": align}
+        return Edge.model_validate_json(self._post_features(self._path(id, "scores"), features, query))
+
+    def edge_seconds(self, edge: str, *, after: int | None = None) -> Iterator[Second]:
+        return self._items(self._path(edge, "scores", collection="/v1/edges"), Second, {"after": after})
+
+    def edge_events(self, edge: str, *, from_s: float | None = None) -> Iterator[Event]:
+        return self._items(self._path(edge, "events", collection="/v1/edges"), Event, {"from": from_s})
+
+
+class ReceiverPeer(_Peer[Delivery], ReceiverClient):
+    def push_stream(self, reference: str, features: Body, stream: str) -> Receipt:
+        """A new `stream` replaces what was pushed under this id before."""
+        return self._push(reference, features, stream)

@@ -1,0 +1,75 @@
+"""Per-frame rows, packed into one stored row for each second."""
+
+import time
+from collections.abc import Iterator, Sequence
+from itertools import groupby, islice, takewhile
+
+import msgpack
+from sqlalchemy import Connection, bindparam, select
+
+from rrmon.scoring.result import FrameRow
+from rrmon.service.store.database import put
+from rrmon.service.store.schema import frames
+from rrmon.service.store.worst import FrameValues, step_for, worst_frame
+
+_c = frames.c
+_OWN = select(_c.packed).where(_c.resource == bindparam("key"))
+_AFTER = _OWN.where(_c.last_frame > bindparam("after")).order_by(_c.last_frame).limit(bindparam("limit"))
+_FROM_SECOND = _OWN.where(_c.second >= bindparam("second")).order_by(_c.second, _c.last_frame).limit(1)
+_NEWEST = _OWN.with_only_columns(_c.last_frame).order_by(_c.last_frame.desc()).limit(1)
+_USUAL_RATE = 24
+
+
+def add(db: Connection, key: int, rows: Sequence[FrameRow]) -> None:
+    stored = []
+    for second, group in groupby(rows, key=lambda row: int(row.time_s)):
+        values = [tuple(vars(row).values()) for row in group]
+        place = {"resource": key, "last_frame": values[-1][0], "second": second}
+        stored.append(place | {"stored_at": time.time(), "packed": msgpack.packb(values)})
+    put(db, frames, stored, replace=True)
+
+
+def page(db: Connection, key: int, wanted: range, limit: int) -> list[FrameRow]:
+    return [FrameRow(*values) for values in _values(db, key, wanted, limit)]
+
+
+def find(db: Connection, key: int, frame: int) -> FrameRow | None:
+    return next(iter(page(db, key, range(frame, frame + 1), 1)), None)
+
+
+def downsampled(
+    db: Connection, key: int, wanted: range, points: int, higher_is_better: bool
+) -> tuple[list[FrameRow], int]:
+    """At most `points` rows and their step. Every frame is read, so the caller bounds `wanted`."""
+    if not wanted:
+        return [], 1
+    step = step_for(wanted[0], wanted[-1], points)
+    groups = groupby(_values(db, key, wanted, len(wanted)), key=lambda values: values[0] // step)
+    return [FrameRow(*worst_frame(list(group), higher_is_better)) for _, group in groups], step
+
+
+def between(db: Connection, key: int, from_s: float, to_s: float) -> range:
+    """The numbers of the frames from the one time up to the other."""
+    newest = db.execute(_NEWEST, {"key": key}).scalar()
+    end = 0 if newest is None else newest + 1
+    return range(_first_from(db, key, from_s, end), _first_from(db, key, to_s, end))
+
+
+def _first_from(db: Connection, key: int, time_s: float, end: int) -> int:
+    blob = db.execute(_FROM_SECOND, {"key": key, "second": int(time_s)}).scalar()
+    later = () if blob is None else _unpacked(db, key, msgpack.unpackb(blob)[0][0] - 1, 2)
+    return next((frame for frame, frame_s, *_ in later if frame_s >= time_s), end)
+
+
+def _values(db: Connection, key: int, wanted: range, limit: int) -> Iterator[FrameValues]:
+    limit = min(limit, len(wanted))
+    rows = _unpacked(db, key, wanted.start - 1, limit // _USUAL_RATE + 2)
+    return islice(takewhile(lambda values: values[0] < wanted.stop, rows), limit)
+
+
+def _unpacked(db: Connection, key: int, after: int, batch: int) -> Iterator[FrameValues]:
+    while blobs := db.execute(_AFTER, {"key": key, "after": after, "limit": batch}).scalars().all():
+        for values in (values for blob in blobs for values in msgpack.unpackb(blob)):
+            if values[0] > after:  # a job that was resumed may have packed a frame twice
+                yield values
+                after = values[0]

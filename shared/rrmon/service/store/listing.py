@@ -1,0 +1,93 @@
+"""Finds resources by their stamps alone, so that a poll reads only the rows that have changed."""
+
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass, fields
+from typing import Any
+
+from sqlalchemy import ColumnElement, Connection, Select, bindparam, exists, null, select
+
+from rrmon.client.models import FINAL_STATES, OPEN_STATES, State
+from rrmon.service.store.resources import Kind, Resource, missing
+from rrmon.service.store.schema import labels, resources
+
+Stamp = tuple[int, str, int]
+"""A resource's key, uid and version."""
+
+_c = resources.c
+_STAMPS = select(_c.key, _c.uid, _c.version).where(_c.kind == bindparam("kind")).limit(bindparam("limit"))
+_OLDEST = _STAMPS.where(_c.key > bindparam("after")).order_by(_c.key)
+_UNFINISHED = _STAMPS.where(_c.state.in_(OPEN_STATES)).order_by(_c.key + 0)  # so the index of states is used
+_FINISHED = _STAMPS.where(_c.state.in_(FINAL_STATES)).order_by(_c.key.desc())
+_HEAD = select(_c.key, _c.uid, _c.version, _c.summary).where(
+    _c.kind == bindparam("kind"), _c.id == bindparam("id")
+)
+_BATCH = 500
+
+
+@dataclass(frozen=True)
+class Filter:
+    states: Collection[State] = ()
+    labels: Sequence[tuple[str, str | None]] = ()
+    """A label with no value matches any value."""
+    reference: str | None = None
+
+    def narrow(self, query: Select[Any]) -> Select[Any]:
+        conditions = [_has_label(name, value) for name, value in self.labels]
+        if self.states:
+            conditions.append(_c.state.in_(self.states))
+        if self.reference is not None:
+            conditions.append(_c.reference == self.reference)
+        return query.where(*conditions) if conditions else query
+
+
+@dataclass(frozen=True)
+class Head:
+    """What a poll of one resource needs first."""
+
+    key: int
+    uid: str
+    version: int
+    summary: dict[str, Any] | None
+
+
+def head(db: Connection, kind: Kind, id: str) -> Head:
+    row = db.execute(_HEAD, {"kind": kind, "id": id}).first()
+    if row is None:
+        raise missing(kind, id)
+    return Head(*row)
+
+
+def oldest_first(db: Connection, kind: Kind, which: Filter, after: int, limit: int) -> list[Stamp]:
+    return _stamps(db, which.narrow(_OLDEST), kind=kind, after=after, limit=limit)
+
+
+def unfinished_first(db: Connection, kind: Kind, which: Filter, limit: int) -> list[Stamp]:
+    """The finished ones follow, newest first."""
+    found = _stamps(db, which.narrow(_UNFINISHED), kind=kind, limit=limit)
+    found += _stamps(db, which.narrow(_FINISHED), kind=kind, limit=limit - len(found))
+    return list({stamp[0]: stamp for stamp in found}.values())  # one may have finished between the two reads
+
+
+def _stamps(db: Connection, query: Select[Any], **parameters: Any) -> list[Stamp]:
+    return list(map(tuple, db.execute(query, parameters).all()))
+
+
+def _has_label(name: str, value: str | None) -> ColumnElement[bool]:
+    found = exists().where(labels.c.resource == _c.key, labels.c.name == name)
+    return found if value is None else found.where(labels.c.value == value)
+
+
+def _whole(*left_out: str) -> Select[Any]:
+    names = (field.name for field in fields(Resource))
+    columns = (null().label(name) if name in left_out else _c[name] for name in names)
+    return select(*columns).where(_c.key.in_(bindparam("keys", expanding=True)), _c.kind != Kind.DELETED)
+
+
+_BY_KEYS = {True: _whole("resume"), False: _whole("resume", "result")}
+
+
+def load(db: Connection, keys: Sequence[int], *, with_result: bool) -> Iterator[Resource]:
+    """For showing only: what no answer holds is left out."""
+    for first in range(0, len(keys), _BATCH):
+        rows = db.execute(_BY_KEYS[with_result], {"keys": keys[first : first + _BATCH]}).all()
+        yield from (Resource(*row) for row in rows)
