@@ -12,8 +12,6 @@ from av.video.reformatter import VideoReformatter
 from rrmon.dsp.arrays import Plane
 from rrmon.video.picture import Picture
 
-_JPEG_QUANTISER = "4"
-
 
 class Shrinker:
     """Pictures as RGB with square pixels, all at the even size that the first one gets."""
@@ -33,11 +31,12 @@ class Shrinker:
         return small
 
 
-def jpeg(rgb: Plane) -> bytes:
+def jpeg(rgb: Plane, quantiser: int = 4) -> bytes:
+    """A higher quantiser, up to 31, is smaller and coarser."""
     codec = av.CodecContext.create("mjpeg", "w")
     codec.height, codec.width = rgb.shape[:2]
     codec.pix_fmt, codec.time_base = "yuvj420p", Fraction(1, 25)
-    codec.options = {"qmin": _JPEG_QUANTISER, "qmax": _JPEG_QUANTISER}
+    codec.options = {"qmin": str(quantiser), "qmax": str(quantiser)}
     return b"".join(map(bytes, [*codec.encode(_frame(rgb)), *codec.encode(None)]))
 
 
