@@ -15,6 +15,7 @@ from rrmon.service.routes.scores import score_routes
 from rrmon.service.store.resources import Kind, Resource
 from rrmon_receiver.alerts import alert_routes
 from rrmon_receiver.calibration import calibrator
+from rrmon_receiver.dashboard import dashboard_routes
 from rrmon_receiver.maps import map_routes
 from rrmon_receiver.overview import overview_routes
 from rrmon_receiver.pushed import pushed_routes
@@ -34,6 +35,7 @@ def routes(service: Service[ReceiverSettings]) -> list[APIRouter]:
         map_routes(deliveries),
         feature_routes(deliveries),
         pushed_routes(service),
+        dashboard_routes(),
     ]
 
 

@@ -1,0 +1,132 @@
+// The delivered picture, with the model's per-block differences laid over it.
+
+import { ApiError, get, getPicture, orNull } from "../common/api.js";
+import { describeKind, hasEnded } from "../common/condition.js";
+import { h, setText } from "../common/dom.js";
+import { figure, sentence, timecode } from "../common/format.js";
+import { icon } from "../common/icons.js";
+
+const WIDTH = 640;
+const FULL_SCALE_BELOW = 60;
+
+export class Picture {
+  pinned = null;
+  #id;
+  #hurry;
+  #asked = null;
+  #shown = { row: null, picture: null, map: null, top: null };
+  #canvas = h("canvas", { width: WIDTH, height: 360, role: "img" });
+  #caption = h("p.caption");
+  #remark = h("p.note");
+  #top = h("span");
+  #scale = h("div.scale", h("span", "0"), h("i"), this.#top);
+  #overlay = h("input", { type: "checkbox", checked: true, onchange: () => this.#draw() });
+  #release = h("button", { type: "button", onclick: () => this.pin(null) });
+
+  constructor(id, hurry) {
+    const step = (name, label, by) => h("button", { type: "button", "aria-label": label, title: label, onclick: () => this.#step(by) }, icon(name));
+    this.#id = id;
+    this.#hurry = hurry;
+    this.element = h(
+      "section.card.picture",
+      h("header", h("h2", "Where the damage is"), h("label.check", this.#overlay, "Map")),
+      h("div.screen", this.#canvas),
+      this.#scale,
+      h("footer", this.#caption, h("div.group", step("left", "A second earlier", -1), step("right", "A second later", 1), this.#release)),
+      this.#remark,
+    );
+  }
+
+  pin(time) {
+    this.pinned = time === null ? null : Math.max(0, time);
+    this.#hurry();
+  }
+
+  // Unless a moment is pinned: the newest second while it runs, and the worst once it has ended.
+  async update(delivery) {
+    const newest = delivery.latest_second?.time_s ?? null;
+    const worst = hasEnded(delivery) ? delivery.result?.quality_pools?.worst_seconds[0]?.time_s : null;
+    if (this.pinned >= newest + 1) this.pinned = newest;
+    const time = this.pinned ?? worst ?? newest;
+    setText(this.#release, hasEnded(delivery) ? "Worst" : "Newest");
+    this.#release.setAttribute("aria-pressed", this.pinned === null);
+    if (time !== null && time !== this.#asked) {
+      const shown = await this.#read(time, delivery);
+      this.#shown.picture?.close();
+      [this.#shown, this.#asked] = [shown, time];
+    }
+    this.#draw();
+  }
+
+  #step(seconds) {
+    this.pin(Math.floor(this.pinned ?? this.#asked) + seconds);
+  }
+
+  async #read(time, delivery) {
+    const [path, start] = [`deliveries/${this.#id}`, Math.floor(time)];
+    const [frames, seconds] = await Promise.all(
+      ["frame", "second"].map((per) => get(`${path}/scores`, { per, from: start, to: start + 1 })),
+    );
+    const row = frames.items.findLast((each) => each.time_s <= time) ?? frames.items[0];
+    if (!row) return { time, remark: "No frame of this second is kept." };
+    const [picture, { map, remark }] = await Promise.all([
+      getPicture(`${path}/thumbnail`, { frame: row.frame }).catch(orNull),
+      readMap(path, row, delivery.result),
+    ]);
+    const isEarlier = picture && map && row !== frames.items[0];
+    const note = remark ?? (isEarlier ? "The map is of this frame; the picture is the first of its second." : "");
+    return { time, row, picture, map, top: map && topOf(map, seconds.items[0]?.quality), remark: note };
+  }
+
+  #draw() {
+    const { time, row, picture, map, top, remark } = this.#shown;
+    const shape = picture ? picture.height / picture.width : map ? map.rows / map.columns : 9 / 16;
+    this.#canvas.height = Math.round(WIDTH * shape); // which also clears it
+    const context = this.#canvas.getContext("2d");
+    if (picture) context.drawImage(picture, 0, 0, WIDTH, this.#canvas.height);
+    if (map && this.#overlay.checked) drawMap(context, map, top);
+    const status = row && row.status !== "ok" ? `, ${describeKind(row.status).word.toLowerCase()}` : "";
+    const moment = row ? `Frame ${row.frame} at ${timecode(row.time_s, 2)}${status}` : time === undefined ? "No picture yet" : timecode(time);
+    setText(this.#caption, moment);
+    setText(this.#remark, remark ?? "");
+    setText(this.#top, figure(top));
+    this.#scale.classList.toggle("idle", !map);
+    this.#canvas.setAttribute("aria-label", moment);
+  }
+}
+
+async function readMap(path, row, result) {
+  if (row.reference_frame === null) return { remark: "No map: this frame has no match in a reference." };
+  if (result.mode !== "blocks") return { remark: "No map: the reference was sent in single mode." };
+  try {
+    return { map: await get(`${path}/map`, { frame: row.frame }) };
+  } catch (error) {
+    if (error instanceof ApiError && error.status < 500 && error.status) return { remark: `${sentence(error.message)}.` };
+    throw error;
+  }
+}
+
+// The models' scales differ, so the frame's worst block sets this one. It is widened for a good picture,
+// whose worst block would otherwise look as bad as any.
+function topOf(map, quality) {
+  const worst = map.values.flat().reduce((most, value) => Math.max(most, Math.abs(value ?? 0)), 0);
+  const severity = (100 - (quality ?? 0)) / (100 - FULL_SCALE_BELOW);
+  return worst / Math.min(1, Math.max(0.2, severity));
+}
+
+function drawMap(context, { rows, columns, values }, top) {
+  const { width, height } = context.canvas;
+  const edge = (index, count, length) => Math.round((index * length) / count);
+  context.globalCompositeOperation = "saturation";
+  context.fillStyle = "rgb(128 128 128 / 75%)";
+  context.fillRect(0, 0, width, height);
+  context.globalCompositeOperation = "source-over";
+  for (let row = 0; row < rows; row++) {
+    for (let column = 0; column < columns; column++) {
+      const share = top ? Math.abs(values[row][column] ?? 0) / top : 0;
+      const [x, y] = [edge(column, columns, width), edge(row, rows, height)];
+      context.fillStyle = `hsl(${50 - 55 * share} 100% 52% / ${0.8 * share ** 1.2})`;
+      context.fillRect(x, y, edge(column + 1, columns, width) - x, edge(row + 1, rows, height) - y);
+    }
+  }
+}
