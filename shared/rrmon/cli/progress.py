@@ -23,9 +23,11 @@ def progress_bar() -> Iterator[Callable[[str, int, int | None], None] | None]:
         *columns, console=Console(stderr=True), transient=True, redirect_stdout=False
     ) as bar:
         tasks: dict[str, progress.TaskID] = {}
+        starting = bar.add_task("Starting; the first run compiles its kernels", total=None)
 
         def advance(name: str, done: int, total: int | None) -> None:
             if name not in tasks:
+                bar.update(starting, visible=False)
                 tasks[name] = bar.add_task(name[-40:], total=total)
             bar.update(tasks[name], completed=done)
 

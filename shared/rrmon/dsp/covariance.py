@@ -7,7 +7,7 @@ only in the window of it that they average. That takes an eighth of the work of 
 import numpy as np
 
 from rrmon.dsp.arrays import Floats
-from rrmon.dsp.jit import kernel
+from rrmon.dsp.jit import inner, kernel
 
 LARGEST_BLOCK = 5
 
@@ -17,40 +17,44 @@ def patch_covariances(planes: Floats, block: int) -> Floats:
     if block > LARGEST_BLOCK:
         raise ValueError(f"blocks of {block} are larger than {LARGEST_BLOCK}")
     out = np.empty((len(planes), block**2, block**2))
-    _covariances(planes, block, out)
+    _covariances(planes, block, np.ones(planes.shape[1:]), out)
     return out
 
 
 @kernel
-def _covariances(planes: Floats, block: int, out: Floats) -> None:
+def _covariances(planes: Floats, block: int, ones: Floats, out: Floats) -> None:
     frames, rows, columns = planes.shape
     high, wide = rows - rows % block - block + 1, columns - columns % block - block + 1
     summed = (high - 1) // 2 * 2
-    ones, lines = np.ones((rows, columns)), np.empty((LARGEST_BLOCK, columns))
+    lines = np.empty((LARGEST_BLOCK, columns))
     means, products = np.empty((block, block)), np.empty((block, block))
     for frame in range(frames):
         plane = planes[frame]
-        lines[0] = 0
-        _window_means(plane, ones, 0, 0, 0, high, wide, lines[0], means)
+        lines[0].fill(0)
+        zero = np.int64(0)  # a literal would compile a second variant
+        _window_means(plane, ones, zero, zero, zero, high, wide, lines[0], means, block, block)
         for across in range(1 - block, block):
             left, right = max(-across, 0), max(across, 0)
             _column_sums(plane, left, right, summed, lines)
             for down in range(across < 0, block):
-                windows = products[: block - down, : block - abs(across)]
-                _window_means(plane, plane[down:], left, right, summed, high, wide, lines[down], windows)
-                for y, x in np.ndindex(windows.shape):
-                    first, second = y * block + x + left, (y + down) * block + x + right
-                    value = windows[y, x] - means[y, x + left] * means[y + down, x + right]
-                    out[frame, first, second] = out[frame, second, first] = value
+                tall, broad = block - down, block - abs(across)
+                _window_means(
+                    plane, plane[down:], left, right, summed, high, wide, lines[down], products, tall, broad
+                )
+                for y in range(tall):
+                    for x in range(broad):
+                        first, second = y * block + x + left, (y + down) * block + x + right
+                        value = products[y, x] - means[y, x + left] * means[y + down, x + right]
+                        out[frame, first, second] = out[frame, second, first] = value
 
 
-@kernel
+@inner
 def _column_sums(plane: Floats, left: int, right: int, rows: int, lines: Floats) -> None:
     """lines[d, x] sums plane[y, left + x] × plane[y + d, right + x] over an even number of rows.
 
     Loads are the cost, so one pass serves two rows and every d.
     """
-    lines[:] = 0
+    lines.fill(0)
     last = len(plane) - 1
     for y in range(0, rows, 2):
         y2, y3, y4, y5 = min(y + 2, last), min(y + 3, last), min(y + 4, last), min(y + 5, last)
@@ -66,7 +70,7 @@ def _column_sums(plane: Floats, left: int, right: int, rows: int, lines: Floats)
             lines[4, x] += upper * p4 + lower * p5
 
 
-@kernel
+@inner
 def _window_means(
     first: Floats,
     second: Floats,
@@ -77,13 +81,15 @@ def _window_means(
     wide: int,
     line: Floats,
     out: Floats,
+    tall: int,
+    broad: int,
 ) -> None:
     """out[y, x] averages first[:, left:] × second[:, right:] over the high × wide window at y, x.
 
-    `line` comes with the column sums of the first `summed` rows.
+    It fills tall × broad of `out`. `line` comes with the column sums of the first `summed` rows.
     """
-    count = wide + out.shape[1] - 1
-    for y in range(summed, high + out.shape[0] - 1):
+    count = wide + broad - 1
+    for y in range(summed, high + tall - 1):
         gone, leaves = max(y - high, 0), 1.0 if y >= high else 0.0
         for x in range(count):
             i, j = np.uint64(left + x), np.uint64(right + x)
@@ -92,7 +98,7 @@ def _window_means(
             total = 0.0
             for x in range(wide - 1):
                 total += line[x]
-            for x in range(out.shape[1]):
+            for x in range(broad):
                 total += line[wide - 1 + x]
                 out[y - high + 1, x] = total / (high * wide)
                 total -= line[x]

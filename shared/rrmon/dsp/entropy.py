@@ -6,7 +6,7 @@ import numpy as np
 
 from rrmon.dsp.arrays import Floats
 from rrmon.dsp.covariance import patch_covariances
-from rrmon.dsp.jit import kernel
+from rrmon.dsp.jit import inner, kernel
 
 _NEURAL_NOISE = 0.1
 _SINGULAR = 1e-8
@@ -92,18 +92,18 @@ def _entropies(
     multiplier, scratch = np.empty(count), np.empty(count)
     for frame in range(len(planes)):
         _split_into_blocks(planes[frame], block, samples)
-        multiplier[:] = 0
+        multiplier.fill(0)
         for k in range(size):
-            scratch[:] = 0
+            scratch.fill(0)
             for n in range(size):
                 factor = whitening[frame, k, n]
                 if factor:
                     for i in range(count):
                         scratch[i] += factor * samples[n, i]
             for i in range(count):
-                multiplier[i] += scratch[i] ** 2 / size
+                multiplier[i] += scratch[i] * scratch[i] / size
         # One logarithm of a product stands for many. Scaling each factor by 2⁻¹² keeps it in range.
-        scratch[:] = 1
+        scratch.fill(1)
         for k in range(size):
             variance = max(eigenvalues[frame, k], 0.0)
             for i in range(count):
@@ -113,7 +113,7 @@ def _entropies(
             weights[frame, i] = math.log2(1 + multiplier[i])
 
 
-@kernel
+@inner
 def _split_into_blocks(plane: Floats, block: int, out: Floats) -> None:
     across = plane.shape[1] // block
     for row in range(plane.shape[0] // block):

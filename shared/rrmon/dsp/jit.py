@@ -12,6 +12,7 @@ _Function = TypeVar("_Function", bound=Callable[..., object])
 
 # Enough freedom to vectorise sums, while NaN keeps its meaning.
 _FAST_MATH = {"reassoc", "contract", "nsz", "arcp"}
+_OPTIONS = {"fastmath": _FAST_MATH, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 class _QuickCache(FunctionCache):  # type: ignore[misc]
@@ -30,7 +31,12 @@ class _QuickCache(FunctionCache):  # type: ignore[misc]
 
 def kernel(function: _Function) -> _Function:
     """Compile on first use, cache on disk, and run without the GIL. Indices are not checked."""
-    compiled = numba.njit(nogil=True, fastmath=_FAST_MATH, error_model="numpy")(function)
+    compiled = numba.njit(nogil=True, **_OPTIONS)(function)
     with suppress(RuntimeError):  # numba found no folder that it may write to
         compiled._cache = _QuickCache(function)
     return cast(_Function, compiled)
+
+
+def inner(function: _Function) -> _Function:
+    """A part of a kernel, which Python cannot call and which makes no arrays. It compiles much sooner."""
+    return cast(_Function, numba.njit(no_cpython_wrapper=True, _nrt=False, **_OPTIONS)(function))

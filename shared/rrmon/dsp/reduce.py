@@ -6,7 +6,7 @@ import numpy as np
 
 from rrmon.dsp.arrays import Floats, Integers, Plane
 from rrmon.dsp.banded import Banded, after_binomial
-from rrmon.dsp.jit import kernel
+from rrmon.dsp.jit import inner, kernel
 
 DEEPEST_HALVED = 10
 """The most bits a sample that `halve` takes: it sums 64 samples in 16 bits."""
@@ -78,17 +78,15 @@ def _halve(
     """As `_apply`, on binomial sums that are made as they are needed, so that they stay in the cache."""
     upper, lower = np.empty(width, np.float32), np.empty(width, np.float32)
     ring, line = np.empty((row_weights.shape[2], width), np.uint16), np.empty(width + 1, np.uint32)
-    made = 0
     for pair in range(len(row_start)):
-        while made < row_start[pair] + len(ring):
-            _binomial_row(plane, made, line, ring[made % len(ring)])
-            made += 1
+        for y in range(row_start[pair - 1] + len(ring) if pair else 0, row_start[pair] + len(ring)):
+            _binomial_row(plane, y, line, ring[y % len(ring)])
         _blend_rows(ring, row_start[pair], row_weights[pair], upper, lower)
         second = min(2 * pair + 1, len(out) - 1)
         _blend_columns(upper, lower, column_start, column_weights, out[2 * pair], out[second])
 
 
-@kernel
+@inner
 def _binomial_row(plane: Plane, y: int, pairs: Integers, out: Integers) -> None:
     """Row y of the plane weighted by (1, 3, 3, 1) along both axes, with every other sample dropped."""
     line = pairs.view(np.uint16)
@@ -101,11 +99,11 @@ def _binomial_row(plane: Plane, y: int, pairs: Integers, out: Integers) -> None:
         out[x] = np.uint32(pairs[x] * 0x1_0003 + pairs[x + 1] * 0x3_0001) >> 16
 
 
-@kernel
+@inner
 def _blend_rows(plane: Plane, first: int, weights: Floats, upper: Floats, lower: Floats) -> None:
     """Rows count round the plane, which may be a ring."""
-    upper[:] = 0
-    lower[:] = 0
+    upper.fill(0)
+    lower.fill(0)
     taps, height = weights.shape[1], len(plane)
     for tap in range(0, taps - 7, 8):
         u0, u1, u2, u3, u4, u5, u6, u7 = weights[0, tap : tap + 8]
@@ -127,7 +125,7 @@ def _blend_rows(plane: Plane, first: int, weights: Floats, upper: Floats, lower:
             lower[x] += weights[1, tap] * np.float32(plane[y, x])
 
 
-@kernel
+@inner
 def _blend_columns(
     upper: Floats, lower: Floats, start: Integers, weights: Floats, upper_out: Floats, lower_out: Floats
 ) -> None:
@@ -146,9 +144,10 @@ def cell_means(
     plane: Plane, rows: Integers, columns: Integers, gain: float, offset: float, out: Floats
 ) -> None:
     """out[i, j] is gain × the mean of the plane at rows[i] × columns[j], plus offset."""
-    for i, j in np.ndindex(out.shape):
-        total = 0.0
-        for y in rows[i]:
-            for x in columns[j]:
-                total += plane[y, x]
-        out[i, j] = total / (rows.shape[1] * columns.shape[1]) * gain + offset
+    for i in range(len(rows)):
+        for j in range(len(columns)):
+            total = 0.0
+            for y in rows[i]:
+                for x in columns[j]:
+                    total += plane[y, x]
+            out[i, j] = total / (rows.shape[1] * columns.shape[1]) * gain + offset
