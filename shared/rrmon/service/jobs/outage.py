@@ -1,6 +1,6 @@
 """What a live delivery shows while its reference is missing. The real scores replace it afterwards."""
 
-from dataclasses import asdict, replace
+from dataclasses import replace
 
 from sqlalchemy import Connection
 
@@ -32,5 +32,5 @@ def clear(db: Connection, key: int) -> None:
     if first is not None:
         events.remove(db, key, "no_reference", first)
         before = seconds.page(db, key, range(first - 1, first), 1)
-        latest = asdict(before[0]) if before else None
+        latest = before[0] if before else None
         resources.update(db, key, outage_from=None, waiting_for=None, latest_second=latest)

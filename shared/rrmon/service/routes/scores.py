@@ -4,7 +4,7 @@ import csv
 import io
 import math
 import sys
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, fields
 from typing import Annotated, Any, Literal
 
@@ -27,6 +27,7 @@ from rrmon.service.web.problems import documented
 
 _MOST_POINTS = 10_000
 _CSV_BATCH = 1000
+_Found = list[dict[str, Any]]
 
 From = Annotated[
     Number,
@@ -51,15 +52,16 @@ class _Table:
     """Seconds or frames, either of which are numbered."""
 
     row: type[Second] | type[FrameRow]
-    number_of: Callable[[Any], int]
+    number: str
+    """The field that holds it."""
     numbers: Callable[[Connection, int, float, float], range]
-    page: Callable[[Connection, int, range, int], Sequence[Any]]
-    downsampled: Callable[[Connection, int, range, int, bool], tuple[Sequence[Any], int]]
+    page: Callable[[Connection, int, range, int], _Found]
+    downsampled: Callable[[Connection, int, range, int, bool], tuple[_Found, int]]
 
 
 _TABLES = {
-    "second": _Table(Second, lambda row: int(row.time_s), seconds.between, seconds.page, seconds.downsampled),
-    "frame": _Table(FrameRow, lambda row: row.frame, frames.between, frames.page, frames.downsampled),
+    "second": _Table(Second, "time_s", seconds.between, seconds.page, seconds.downsampled),
+    "frame": _Table(FrameRow, "frame", frames.between, frames.page, frames.downsampled),
 }
 
 
@@ -81,7 +83,7 @@ class _Selection:
         wanted = self.numbers(db, head.key)
         if self.points is None:
             rows = self.table.page(db, head.key, wanted, size + 1)
-            cursor = str(self.table.number_of(rows[size - 1])) if len(rows) > size else None
+            cursor = str(int(rows[size - 1][self.table.number])) if len(rows) > size else None
             return {"items": rows[:size], "next": cursor, "step": 1}
         if self.table.row is FrameRow and len(wanted) > self.most_frames:
             raise UsageError(f"points: at most {self.most_frames} frames are merged; narrow the range")
@@ -167,14 +169,14 @@ def _all_csv(store: Store, key: int, selection: _Selection, limit: int | None) -
     yield _csv_header(table)
     while left and (rows := store.read(table.page, key, wanted, min(left, _CSV_BATCH))):
         yield _csv(rows)
-        wanted, left = range(table.number_of(rows[-1]) + 1, wanted.stop), left - len(rows)
+        wanted, left = range(int(rows[-1][table.number]) + 1, wanted.stop), left - len(rows)
 
 
 def _csv_header(table: _Table) -> bytes:
     return ",".join(field.name for field in fields(table.row)).encode() + b"\r\n"
 
 
-def _csv(rows: Sequence[Any]) -> bytes:
+def _csv(rows: _Found) -> bytes:
     text = io.StringIO()
-    csv.writer(text).writerows(vars(row).values() for row in rows)
+    csv.writer(text).writerows(row.values() for row in rows)
     return text.getvalue().encode()

@@ -1,8 +1,11 @@
 """Per-frame rows, packed into one stored row for each second."""
 
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import fields
+from functools import partial
 from itertools import groupby, islice, takewhile
+from typing import Any
 
 import msgpack
 from sqlalchemy import Connection, bindparam, select
@@ -10,13 +13,14 @@ from sqlalchemy import Connection, bindparam, select
 from rrmon.scoring.result import FrameRow
 from rrmon.service.store.database import put
 from rrmon.service.store.schema import frames
-from rrmon.service.store.worst import FrameValues, step_for, worst_frame
+from rrmon.service.store.worst import Values, merged, step_for, worse_frame
 
 _c = frames.c
 _OWN = select(_c.packed).where(_c.resource == bindparam("key"))
 _AFTER = _OWN.where(_c.last_frame > bindparam("after")).order_by(_c.last_frame).limit(bindparam("limit"))
 _FROM_SECOND = _OWN.where(_c.second >= bindparam("second")).order_by(_c.second, _c.last_frame).limit(1)
 _NEWEST = _OWN.with_only_columns(_c.last_frame).order_by(_c.last_frame.desc()).limit(1)
+_FIELDS = tuple(field.name for field in fields(FrameRow))
 _USUAL_RATE = 24
 
 
@@ -29,23 +33,28 @@ def add(db: Connection, key: int, rows: Sequence[FrameRow]) -> None:
     put(db, frames, stored, replace=True)
 
 
-def page(db: Connection, key: int, wanted: range, limit: int) -> list[FrameRow]:
-    return [FrameRow(*values) for values in _values(db, key, wanted, limit)]
+def page(db: Connection, key: int, wanted: range, limit: int) -> list[dict[str, Any]]:
+    """Each has the fields of a `FrameRow`."""
+    return _shown(_values(db, key, wanted, limit))
 
 
 def find(db: Connection, key: int, frame: int) -> FrameRow | None:
-    return next(iter(page(db, key, range(frame, frame + 1), 1)), None)
+    return next((FrameRow(*values) for values in _values(db, key, range(frame, frame + 1), 1)), None)
 
 
 def downsampled(
     db: Connection, key: int, wanted: range, points: int, higher_is_better: bool
-) -> tuple[list[FrameRow], int]:
+) -> tuple[list[dict[str, Any]], int]:
     """At most `points` rows and their step. Every frame is read, so the caller bounds `wanted`."""
     if not wanted:
         return [], 1
     step = step_for(wanted[0], wanted[-1], points)
-    groups = groupby(_values(db, key, wanted, len(wanted)), key=lambda values: values[0] // step)
-    return [FrameRow(*worst_frame(list(group), higher_is_better)) for _, group in groups], step
+    rows = _values(db, key, wanted, len(wanted))
+    return _shown(merged(rows, step, partial(worse_frame, higher_is_better))), step
+
+
+def _shown(rows: Iterable[Values]) -> list[dict[str, Any]]:
+    return [dict(zip(_FIELDS, row, strict=True)) for row in rows]
 
 
 def between(db: Connection, key: int, from_s: float, to_s: float) -> range:
@@ -61,13 +70,13 @@ def _first_from(db: Connection, key: int, time_s: float, end: int) -> int:
     return next((frame for frame, frame_s, *_ in later if frame_s >= time_s), end)
 
 
-def _values(db: Connection, key: int, wanted: range, limit: int) -> Iterator[FrameValues]:
+def _values(db: Connection, key: int, wanted: range, limit: int) -> Iterator[Values]:
     limit = min(limit, len(wanted))
     rows = _unpacked(db, key, wanted.start - 1, limit // _USUAL_RATE + 2)
     return islice(takewhile(lambda values: values[0] < wanted.stop, rows), limit)
 
 
-def _unpacked(db: Connection, key: int, after: int, batch: int) -> Iterator[FrameValues]:
+def _unpacked(db: Connection, key: int, after: int, batch: int) -> Iterator[Values]:
     while blobs := db.execute(_AFTER, {"key": key, "after": after, "limit": batch}).scalars().all():
         for values in (values for blob in blobs for values in msgpack.unpackb(blob)):
             if values[0] > after:  # a job that was resumed may have packed a frame twice

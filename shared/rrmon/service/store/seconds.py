@@ -6,8 +6,10 @@ of a row more. A range is read as the longest roll-ups that fit into it, and sho
 
 import math
 import time
-from collections.abc import Iterator, Sequence
-from itertools import groupby, pairwise
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import fields
+from functools import partial
+from itertools import pairwise
 from operator import itemgetter
 from typing import Any
 
@@ -17,11 +19,12 @@ from rrmon.client.models import Second
 from rrmon.scoring.result import SecondRow
 from rrmon.service.store.database import put
 from rrmon.service.store.schema import rollups, seconds
-from rrmon.service.store.worst import SecondValues, step_for, worst_second
+from rrmon.service.store.worst import Values, merged, step_for, worse_second
 
 SPANS = tuple(4**level for level in range(9))
 
-_NAMES = ("second", "status", "score", "quality", "spatial", "temporal", "delay_s", "side_channel_kbps")
+_FIELDS = tuple(field.name for field in fields(Second))
+_NAMES = ("second", *_FIELDS[1:])
 _OWN = seconds.c.resource == bindparam("key")
 
 
@@ -72,26 +75,27 @@ def add(db: Connection, key: int, rows: Sequence[SecondRow], higher_is_better: b
         if not changed:
             break
         parts = db.execute(_LEVEL[shorter], {"key": key, "first": min(changed), "end": max(changed) + span})
-        merged = _merged(parts.all(), span, higher_is_better)
+        worst = _merged(parts.all(), span, higher_is_better)
         place = {"resource": key, "span": span}
-        named = [place | dict(zip(_NAMES, row, strict=True), first=row[0] - row[0] % span) for row in merged]
+        named = [place | dict(zip(_NAMES, row, strict=True), first=row[0] - row[0] % span) for row in worst]
         put(db, rollups, named, replace=True)
 
 
-def page(db: Connection, key: int, wanted: range, limit: int) -> list[Second]:
+def page(db: Connection, key: int, wanted: range, limit: int) -> list[dict[str, Any]]:
+    """Each has the fields of a `Second`."""
     rows = db.execute(_PAGE, {"key": key, "first": wanted.start, "end": wanted.stop, "limit": limit})
-    return [_shown(row) for row in rows.all()]
+    return _shown(rows.all())
 
 
 def downsampled(
     db: Connection, key: int, wanted: range, points: int, higher_is_better: bool
-) -> tuple[list[Second], int]:
+) -> tuple[list[dict[str, Any]], int]:
     """At most `points` rows and their step. `wanted` must lie within the `extent`."""
     if not wanted:
         return [], 1
     step = step_for(wanted[0], wanted[-1], points)
     rows = db.execute(_COVER, {"key": key} | _cover(wanted.start, wanted.stop, step)).all()
-    return [_shown(row) for row in _merged(rows, step, higher_is_better)], step
+    return _shown(_merged(rows, step, higher_is_better)), step
 
 
 def _cover(first: int, end: int, longest: int) -> dict[str, int]:
@@ -108,14 +112,12 @@ def _cover(first: int, end: int, longest: int) -> dict[str, int]:
     return ranges
 
 
-def _merged(rows: Sequence[SecondValues], step: int, higher_is_better: bool) -> Iterator[SecondValues]:
-    for _, group in groupby(sorted(rows, key=itemgetter(0)), key=lambda row: row[0] // step):
-        yield worst_second(list(group), higher_is_better)
+def _merged(rows: Sequence[Values], step: int, higher_is_better: bool) -> Iterator[Values]:
+    return merged(sorted(rows, key=itemgetter(0)), step, partial(worse_second, higher_is_better))
 
 
-def _shown(row: SecondValues) -> Second:
-    second, *rest = row
-    return Second(float(second), *rest)
+def _shown(rows: Iterable[Values]) -> list[dict[str, Any]]:
+    return [dict(zip(_FIELDS, row, strict=True), time_s=float(row[0])) for row in rows]
 
 
 def forget_rollups(db: Connection, key: int) -> None:

@@ -1,0 +1,137 @@
+"""What a poll costs with a long history and with a short one: python -m benchmarks.polling
+
+A real receiver is polled while all its deliveries go on being scored. No poller sends an ETag.
+The default run takes about 2.5 minutes and 1.2 GB in the temporary folder.
+"""
+
+import argparse
+import asyncio
+import multiprocessing
+import random
+import re
+import tempfile
+import time
+from collections import defaultdict
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.polling_history import keep_scoring, seed
+from rrmon_receiver.settings import ReceiverSettings
+from tests.services.harness import Service, free_port
+
+_SHORT_S = 3600
+_POLLS: dict[str, Callable[[str, int], str]] = {
+    "overview": lambda one, end: "/v1/overview",
+    "one delivery": lambda one, end: one,
+    "the last minute": lambda one, end: f"{one}/scores?from=-60",
+    "a page after a cursor": lambda one, end: f"{one}/scores?after={random.randrange(end - 100)}&limit=100",
+    "all history in 500 points": lambda one, end: f"{one}/scores?points=500",
+    "events of 10 minutes": lambda one, end: f"{one}/events?{_range(end, 600)}",
+    "frames of 10 seconds": lambda one, end: f"/v1/deliveries/d0/scores?per=frame&{_range(end, 10)}",
+}
+Times = dict[str, list[float]]
+
+
+def _range(end: int, length: int) -> str:
+    first = random.randrange(end - length)
+    return f"from={first}&to={first + length}"
+
+
+@dataclass(frozen=True)
+class _Crowd:
+    """Speaks HTTP itself, because a client library would cost more than the service does."""
+
+    port: int
+    deliveries: int
+    history_s: int
+
+    def poll(self, pollers: int, pause_s: float, seconds: float) -> Times:
+        """Milliseconds by kind of poll. They count from when a poll was due, however late it went."""
+        times: Times = defaultdict(list)
+
+        async def together() -> None:
+            until = time.perf_counter() + seconds
+            await asyncio.gather(*(self._poller(times, pause_s, until) for _ in range(pollers)))
+
+        asyncio.run(together())
+        return times
+
+    async def _poller(self, times: Times, pause_s: float, until: float) -> None:
+        reader, writer = await asyncio.open_connection("127.0.0.1", self.port, limit=1 << 22)
+        due = time.perf_counter() + random.uniform(0, pause_s)
+        while due < until:
+            await asyncio.sleep(max(0, due - time.perf_counter()))
+            name = random.choice(list(_POLLS))
+            path = _POLLS[name](f"/v1/deliveries/d{random.randrange(self.deliveries)}", self.history_s)
+            writer.write(f"GET {path} HTTP/1.1\r\nHost: localhost\r\n\r\n".encode())
+            head = await reader.readuntil(b"\r\n\r\n")
+            body = await reader.readexactly(int(re.findall(rb"content-length: (\d+)", head)[0]))
+            assert head.startswith(b"HTTP/1.1 200") and b'"items":[]' not in body[:12], (path, head, body)  # noqa: PT018
+            times[name].append(1000 * (time.perf_counter() - due))
+            due = due + pause_s if pause_s else time.perf_counter()
+        writer.close()
+
+
+def _measure(options: argparse.Namespace, history_s: int) -> tuple[Times, Times, Times]:
+    """One poller alone; the crowd at its pace; the crowd with no pause."""
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        settings = ReceiverSettings(data_dir=folder / "data")
+        keys = seed(settings, options.deliveries, history_s)
+        receiver = Service("receiver", folder, sender_url=f"http://127.0.0.1:{free_port()}")
+        scorer = multiprocessing.Process(target=keep_scoring, args=(settings, keys, history_s), daemon=True)
+        try:
+            receiver.start().ready()
+            scorer.start()
+            crowd = _Crowd(receiver.settings["port"], options.deliveries, history_s)
+            crowd.poll(options.pollers, 0, 2)  # warms the service up
+            times = (
+                crowd.poll(1, 0.01, options.seconds / 4),
+                crowd.poll(options.pollers, options.pause, options.seconds),
+                crowd.poll(options.pollers, 0, options.seconds / 4),
+            )
+            assert scorer.is_alive()
+            return times
+        finally:
+            if scorer.is_alive():
+                scorer.kill()
+            receiver.close()
+
+
+def _all(times: Times) -> list[float]:
+    return [value for values in times.values() for value in values]
+
+
+def _row(name: str, short: float, long: float) -> None:
+    print(f"{name:<52}{short:>9.1f}{long:>9.1f}{long / short:>7.2f}")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--deliveries", type=int, default=100)
+    parser.add_argument("--hours", type=int, default=24)
+    parser.add_argument("--pollers", type=int, default=50)
+    parser.add_argument(
+        "--pause", type=float, default=0.5, help="seconds from one poll of a poller to its next"
+    )
+    parser.add_argument("--seconds", type=float, default=24, help="how long the crowd polls")
+    options = parser.parse_args()
+    random.seed(0)
+    alone, paced, flat_out = zip(
+        *(_measure(options, s) for s in (_SHORT_S, 3600 * options.hours)), strict=True
+    )
+    print(f"{f'{options.deliveries} deliveries':<52}{'1 h':>9}{f'{options.hours} h':>9}{'ratio':>7}")
+    for name in _POLLS:
+        _row(f"one poller, median ms: {name}", *(np.median(times[name]) for times in alone))
+    for pace, runs in ((f"every {options.pause:g} s", paced), ("with no pause", flat_out)):
+        for share in (50, 99):
+            name = f"{options.pollers} pollers {pace}, p{share} ms"
+            _row(name, *(np.percentile(_all(times), share) for times in runs))
+    _row("polls a second with no pause", *(len(_all(times)) / (options.seconds / 4) for times in flat_out))
+
+
+if __name__ == "__main__":
+    main()
