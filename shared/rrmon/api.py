@@ -178,9 +178,15 @@ def _watched(video: Video, chunks: Iterable[Chunk], reading: Reading) -> Iterato
 
 @contextmanager
 def _opened(source: Source, reading: Reading) -> Iterator[Video]:
+    video = open_video(source, source_options(reading))
+    with closing(video.pictures):
+        yield video
+
+
+def source_options(reading: Reading) -> SourceOptions:
     for name in reading.keys() - Reading.__optional_keys__:
         raise TypeError(f"unexpected keyword argument {name!r}")
-    options = SourceOptions(
+    return SourceOptions(
         size=reading.get("size"),
         pix_fmt=reading.get("pix_fmt"),
         fps=reading.get("fps"),
@@ -188,9 +194,6 @@ def _opened(source: Source, reading: Reading) -> Iterator[Video]:
         variant=reading.get("variant"),
         threads=reading.get("threads") or _default_threads(),
     )
-    video = open_video(source, options)
-    with closing(video.pictures):
-        yield video
 
 
 def _default_threads() -> int:

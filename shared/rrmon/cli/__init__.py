@@ -1,6 +1,7 @@
 """The `rrmon` command. A command imports what is heavy only when it runs, so that --help is quick."""
 
 import gc
+import io
 import os
 import sys
 from importlib import import_module
@@ -60,6 +61,8 @@ def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Loading numba makes a great many objects that live to the end. Collecting among them is time lost.
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a name that the locale lacks must not end a finished run
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         build_app()(prog_name="rrmon")
     except (RrmonError, OSError) as error:

@@ -41,10 +41,11 @@ def compare(
     if delivered is None and model is None:
         raise UsageError("compare takes two videos: REFERENCE and DELIVERED")
     reading = o.parse_reading(size, pix_fmt, fps, stream, variant, threads)
-    Outputs(delivered or reference, as_json, frames, report, fail_below, calibration).deliver(
+    original, video = (None, reference) if delivered is None else (reference, delivered)
+    Outputs(original, video, reading, as_json, frames, report, fail_below, calibration).deliver(
         lambda on_scores, on_progress: api.compare(
-            None if delivered is None else reference,
-            reference if delivered is None else delivered,
+            original,
+            video,
             model=model,
             mode=o.mode_of(mode),
             scale=scale,

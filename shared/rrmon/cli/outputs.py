@@ -3,25 +3,31 @@
 import json
 import sys
 from collections.abc import Callable
-from contextlib import ExitStack
+from contextlib import AbstractContextManager, ExitStack
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import typer
 
-from rrmon.api import OnProgress, OnScores
+from rrmon.api import OnProgress, OnScores, Reading, source_options
 from rrmon.cli.frame_rows import frame_writer
 from rrmon.cli.progress import progress_bar
 from rrmon.cli.summary import describe, print_table
 from rrmon.errors import UsageError
-from rrmon.scoring.result import Result, Scores, SecondRow
+from rrmon.scoring.result import Result, Scores
+
+if TYPE_CHECKING:
+    from rrmon.report.writer import Report
 
 _BELOW = 1
 
 
 @dataclass(frozen=True)
 class Outputs:
+    reference: str | None
     delivered: str
+    reading: Reading
     as_json: bool
     frames: Path | None
     report: Path | None
@@ -33,23 +39,30 @@ class Outputs:
         if self.fail_below is not None and not 0 <= self.fail_below <= 100:
             raise UsageError(f"--fail-below takes a quality from 0 to 100, not {self.fail_below:g}")
         calibrate = self._calibrator()
-        seconds: list[SecondRow] = []
         with ExitStack() as stack:
             write_frames = stack.enter_context(frame_writer(self.frames)) if self.frames else None
+            report = stack.enter_context(self._report_writer(self.report)) if self.report else None
 
             def on_scores(scores: Scores) -> None:
                 if write_frames:
                     write_frames(scores)
-                if self.report:
-                    seconds.extend(scores.seconds)
+                if report:
+                    report.add(scores)
 
             with progress_bar() as on_progress:
                 result = calibrate(run(on_scores, on_progress))
+            if report:
+                report.write(result)
         if self.as_json:
             print(json.dumps(result.to_dict(), indent=2, allow_nan=False))
         else:
             print_table(describe(result))
         self._gate(result)
+
+    def _report_writer(self, path: Path) -> "AbstractContextManager[Report]":
+        from rrmon.report import report_writer
+
+        return report_writer(path, self.reference, self.delivered, source_options(self.reading))
 
     def _calibrator(self) -> Callable[[Result], Result]:
         if not self.calibration:

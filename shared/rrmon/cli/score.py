@@ -27,7 +27,7 @@ def score(
     from rrmon.cli.outputs import Outputs
 
     reading = o.parse_reading(size, pix_fmt, fps, stream, variant, threads)
-    Outputs(delivered, as_json, frames, report, fail_below, calibration).deliver(
+    Outputs(features, delivered, reading, as_json, frames, report, fail_below, calibration).deliver(
         lambda on_scores, on_progress: api.score(
             features,
             delivered,
