@@ -12,7 +12,7 @@ from tests.services.harness import until
 _PIECE_S = 20
 _PIECES = 15
 _AHEAD_S = 5 * _PIECE_S
-_SAMPLES = 10
+_SAMPLES = 20
 
 
 def measure(work: Path, hours: float, fps: int) -> None:
@@ -20,7 +20,9 @@ def measure(work: Path, hours: float, fps: int) -> None:
     pieces = [_piece(work, index, fps) for index in range(_PIECES)]
     count, began = round(hours * 3600 / _PIECE_S), time.monotonic()
     print(f"memory: {hours:g} h at {fps} fps, {count * _PIECE_S * fps} frames of 96x64 at each end")
-    print("  hours | resident MB: sender, its worker, receiver, its worker | databases, MB")
+    print(
+        "  hours | resident MB: sender, its worker, receiver, its worker | their CPU seconds | databases, MB"
+    )
     with rig(work, frame_retention="120s") as services:
 
         def body() -> Iterator[bytes]:
@@ -40,10 +42,12 @@ def measure(work: Path, hours: float, fps: int) -> None:
 
 
 def _piece(work: Path, index: int, fps: int) -> tuple[bytes, bytes]:
-    raw = write_y4m(work / "piece.y4m", moving_texture(_PIECE_S * fps, 64, 96, seed=index), fps)
-    options = ("-g", 2 * fps, "-mpegts_flags", "initial_discontinuity")
-    reference, delivered = (encode(raw, work / "piece.ts", *options, crf=c).read_bytes() for c in (18, 30))
-    return reference, delivered
+    reference, delivered = (work / f"piece-{index}-{fps}-{name}.ts" for name in ("reference", "delivered"))
+    if not delivered.exists():
+        raw = write_y4m(work / "piece.y4m", moving_texture(_PIECE_S * fps, 64, 96, seed=index), fps)
+        for path, crf in ((reference, 18), (delivered, 30)):
+            encode(raw, path, "-g", 2 * fps, "-mpegts_flags", "initial_discontinuity", crf=crf)
+    return reference.read_bytes(), delivered.read_bytes()
 
 
 def _await_second(services: Rig, time_s: float) -> None:
@@ -60,8 +64,10 @@ def _await_second(services: Rig, time_s: float) -> None:
 
 
 def _usage(services: Rig) -> str:
-    sizes = []
+    processes = []
     for service in (services.sender, services.receiver):
-        sizes += [service.process.memory_info().rss, max(w.memory_info().rss for w in service.workers())]
+        processes += [service.process, max(service.workers(), key=lambda worker: worker.memory_info().rss)]
+    sizes = " ".join(f"{process.memory_info().rss / 1e6:6.1f}" for process in processes)
+    spent = " ".join(f"{sum(process.cpu_times()[:2]):6.1f}" for process in processes)
     disk = sum(file.stat().st_size for file in (services.folder / "data").glob("*.db*"))
-    return " ".join(f"{size / 1e6:6.1f}" for size in sizes) + f" | {disk / 1e6:6.1f}"
+    return f"{sizes} | {spent} | {disk / 1e6:6.1f}"

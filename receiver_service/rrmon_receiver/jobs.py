@@ -2,13 +2,14 @@
 
 from collections.abc import Callable
 from contextlib import ExitStack
-from functools import cached_property
+from functools import cached_property, partial
 
 from rrmon.errors import UsageError
 from rrmon.extraction.extract import Extraction, Position, extract_delivery, extract_reference
 from rrmon.models.registry import find_model
 from rrmon.net.policy import WEB_SCHEMES, origin_of
 from rrmon.net.redact import redact
+from rrmon.scoring.blind_fallback import BlindFallback
 from rrmon.scoring.guide import Guide
 from rrmon.service.jobs.lease import Job, Lease, Wait
 from rrmon.service.jobs.link import Link, link_to, stored_reference
@@ -39,30 +40,24 @@ def run_delivery(lease: Lease) -> None:
     if spec.reference is None:
         _score(lease, spec, _blind_extract(spec), lambda: Scorekeeper(lease, None, adjust=adjust))
         return
-    is_reverse = spec.score_at == "sender"
-    origin = Origin(
-        spec.sender or settings.sender_url, spec.reference, None if is_reverse else spec.budget_kbps
-    )
-    with _Reference(lease, spec, origin) as reference:
-        if is_reverse:
-            with origin.client(settings) as client:
+    with _Reference(lease, spec, spec.sender or settings.sender_url) as reference:
+        if spec.score_at == "sender":
+            with reference.origin.client(settings) as client:
                 Reverse(lease, spec, client, adjust).run(reference.extract)
         else:
-            _score(
-                lease,
-                spec,
-                reference.extract,
-                lambda: Scorekeeper(lease, reference.link, align=spec.align, adjust=adjust),
-            )
+            keeper = partial(Scorekeeper, align=spec.align, adjust=adjust, fallback=reference.fallback)
+            _score(lease, spec, reference.extract, lambda: keeper(lease, reference.link))
 
 
 class _Reference(ExitStack):
     """A delivery's reference. Video that can wait is not opened before the reference is found."""
 
-    def __init__(self, lease: Lease, spec: DeliverySpec, origin: Origin) -> None:
+    def __init__(self, lease: Lease, spec: DeliverySpec, sender: str) -> None:
         super().__init__()
-        self._lease, self._spec, self._origin = lease, spec, origin
-        self._is_reverse = spec.score_at == "sender"
+        assert spec.reference is not None
+        self._lease, self._spec, self._is_reverse = lease, spec, spec.score_at == "sender"
+        self.origin = Origin(sender, spec.reference, None if self._is_reverse else spec.budget_kbps)
+        self.fallback = BlindFallback()
         self._link = None if _is_broadcast(spec.source) else self._find()
 
     @cached_property
@@ -73,7 +68,10 @@ class _Reference(ExitStack):
         return link
 
     def extract(self, video: Video, start: Position, _: Header | None) -> Extraction:
-        return extract_delivery(video, self.link.archive.header, start, self._guide())
+        header = self.link.archive.header
+        if self._spec.blind_fallback:
+            video = self.fallback.watching(video, header.grid)
+        return extract_delivery(video, header, start, self._guide())
 
     def _await(self) -> Link:
         """The job keeps its worker meanwhile, since that holds the source's last half minute."""
@@ -91,14 +89,14 @@ class _Reference(ExitStack):
 
     def _find(self) -> Link:
         """A delivery keeps the reference that it first found. Features pushed here go before the sender's."""
-        lease, name = self._lease, self._origin.reference
+        lease, name = self._lease, self.origin.reference
         key = lease.current().reference_key
         if key is not None:
             known = stored_reference(lease, key, name)
             return PulledLink(lease, known) if known.kind == Kind.PULLED else link_to(lease, key, name)
         may_be_pushed = self._spec.sender is None and not self._is_reverse
         pushed = lease.store.read(resources.find, Kind.PUSHED, name) if may_be_pushed else None
-        return link_to(lease, pushed.key, name) if pushed else open_copy(lease, self._origin)
+        return link_to(lease, pushed.key, name) if pushed else open_copy(lease, self.origin)
 
     def _guide(self) -> Guide | None:
         link = self.link

@@ -26,6 +26,8 @@ from rrmon.wire.codec import decode_end
 
 _TIMEOUT_S = 4.0
 _POLL_S = 2.0
+_PAUSE_S = 0.15
+"""Between polls, so that a burst of chunks comes in few responses."""
 _RETRY_S = 0.5
 _TURN_S = 3.0
 _c = schema.resources.c
@@ -99,7 +101,7 @@ class PulledLink(Link):
         with self._origin.client(self._lease.settings, done) as client:
             self._try(client, 0)
             try:
-                with repeating(step, 0.02, done):
+                with repeating(step, 0, done):
                     yield
             finally:
                 with suppress(StorageError):
@@ -116,7 +118,7 @@ class PulledLink(Link):
         if self._ended or self._fatal:
             return 60.0
         try:
-            pulled = self._pull(client, wait)
+            self._pull(client, wait)
         except (ServiceError, FormatError, UsageError, StorageError) as error:
             try:
                 _fail_if_final(error)
@@ -128,14 +130,14 @@ class PulledLink(Link):
             self._fatal = error
             return 0.0
         self.trouble = None
-        return 0.0 if pulled else 0.1
+        return _PAUSE_S
 
-    def _pull(self, client: SenderPeer, wait: float) -> bool:
+    def _pull(self, client: SenderPeer, wait: float) -> None:
         store, origin = self._lease.store, self._origin
         copy = store.read(self._catch_up)
         at_edge = self._have >= copy.last_chunk
         if self._ended or (at_edge and not self._take_turn(copy.key)):
-            return False
+            return
         after = self._have
         with client.poll_features(
             origin.reference, after, wait=wait, budget_kbps=origin.budget_kbps
@@ -149,7 +151,6 @@ class PulledLink(Link):
                 raise FormatError("the sender answered with the header of another stream")
             incoming.store(store, copy.key, self._passed if copy.live else lambda number: None)
         store.read(self._catch_up)
-        return self._have > after
 
     def _take_turn(self, copy: int) -> bool:
         """Only saves bytes: if two deliveries pull at once, no harm is done."""

@@ -21,6 +21,9 @@ class DeliveryOptions(specs.Options):
     sender: specs.Location | None = Field(None, description="URL of the sender; by default RRMON_SENDER_URL")
     budget_kbps: specs.Budget | None = None
     align: bool = Field(True, description="False pairs frame i with frame i")
+    blind_fallback: bool = Field(
+        False, description="While a live delivery's side channel is down, judge it with bliinds2"
+    )
     score_at: Literal["receiver", "sender"] = Field(
         "receiver", description="`sender` sends this delivery's features there, and shows its result"
     )
@@ -68,6 +71,8 @@ def check(settings: Settings, asked: dict[str, Any]) -> None:
     specs.check(settings, spec)
     if spec.sender:
         settings.policy.check(spec.sender, WEB_SCHEMES)
+    if spec.blind_fallback and spec.score_at == "sender":
+        raise UsageError("blind_fallback needs scoring here; leave out `score_at`")
     if spec.reference is None:
         if find_model(spec.model or BLIND_MODEL).needs_reference or spec.sender or spec.score_at == "sender":
             raise UsageError("these options need a reference; name one in `reference`")

@@ -122,6 +122,13 @@ def test_a_receiver_can_leave_the_scoring_to_the_sender(sender, receiver, refere
     assert (edge["state"], edge["reference"]) == ("done", reference)
 
 
+def test_a_budget_holds_in_reverse_too(receiver, reference, compared):
+    created = receiver.client.create("crf32.mp4", reference=reference, score_at="sender", budget_kbps=8)
+    result = receiver.finished(created.id).result
+    assert result.quality == compared("crf32.mp4", budget_kbps=8).quality
+    assert (result.budget_kbps, result.side_channel_kbps <= 8) == (8, True)
+
+
 def test_features_for_another_reference_are_refused(sender, receiver, delivery, media, id):
     ffmpeg("-i", media / "reference.mp4", "-frames:v", 5, "-s", "128x64", media / f"{id}.mp4")
     sender.client.create(f"{id}.mp4", id=id)

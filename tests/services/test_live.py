@@ -132,6 +132,31 @@ def test_an_outage_says_no_reference_and_a_kill_9_leaves_no_hole(
     assert result.score == pytest.approx(compared("crf32.mp4").score, rel=0.03)
 
 
+def test_a_live_delivery_scored_at_its_sender_outlasts_an_outage(
+    sender, receiver, reference, segments, compared, proxy_to, id
+):
+    proxy = proxy_to(sender)
+
+    def deliver(numbers):
+        options = {"reference": reference, "sender": proxy.url, "score_at": "sender"}
+        for number in numbers:
+            receiver.client.put_segment(id, number, segments["crf32"][number], **options)
+
+    deliver(range(4))
+    until(lambda: scored(receiver, id))
+    proxy.down = True
+    deliver(range(4, 10))
+    until(lambda: [row["status"] for row in seconds(receiver, id)][7:8] == ["no_reference"])
+    assert receiver.client.get(id).result.alignment.state == "no_reference"
+    proxy.down = False
+    receiver.client.stop(id)
+    result = receiver.finished(id, "stopped").result
+    assert result.frames.delivered == 250
+    assert result.score == pytest.approx(compared("crf32.mp4").score, rel=0.03)
+    assert "no_reference" not in [row["status"] for row in seconds(receiver, id)]
+    assert "no_reference" not in [event.kind for event in receiver.client.events(id)]
+
+
 def test_a_live_reference_is_pushed_as_it_is_made(sender, receiver, segments, id):
     for number in range(4):
         sender.client.put_segment(id, number, segments["reference"][number], publish_to=receiver.url)

@@ -4,13 +4,14 @@ from dataclasses import replace
 
 from sqlalchemy import Connection
 
-from rrmon.scoring.result import Event, Result, Scores, SecondRow
+from rrmon.scoring.blind_fallback import BlindFallback
+from rrmon.scoring.result import Event, Result, Scores
 from rrmon.service.jobs import ledger
 from rrmon.service.jobs.lease import Lease
 from rrmon.service.store import events, resources, seconds
 
 
-def extend(db: Connection, lease: Lease, result: Result, awaited: str) -> None:
+def extend(db: Connection, lease: Lease, result: Result, awaited: str, fallback: BlindFallback) -> None:
     """Say `no_reference` for every whole second that was seen but could not be scored."""
     own = resources.get(db, lease.key)
     unsaid = int(own.latest_second["time_s"]) + 1 if own.latest_second else 0
@@ -18,10 +19,11 @@ def extend(db: Connection, lease: Lease, result: Result, awaited: str) -> None:
     if seen <= unsaid:
         return
     first = unsaid if own.outage_from is None else own.outage_from
-    rows = [SecondRow(float(second), "no_reference", None, None) for second in range(unsaid, seen)]
+    rows = [fallback.row(second) for second in range(unsaid, seen)]
     event = Event("no_reference", float(first), float(seen))
     alignment = replace(result.alignment, state="no_reference")
-    result = replace(result, alignment=alignment, events=[*result.events, event])
+    earlier = [other for other in result.events if (other.kind, other.start_s) != (event.kind, event.start_s)]
+    result = replace(result, alignment=alignment, events=[*earlier, event])
     scores = Scores(seconds=rows, events=[event])
     ledger.record(db, lease, scores, result, provisional=True, outage_from=first, waiting_for=awaited)
 

@@ -76,8 +76,11 @@ class Recording:
 
     def __iter__(self) -> Iterator[list[Encoded]]:
         live = self._video.live
+        batch: list[Encoded] = []
         while not self._pump.exhausted and (live or not self._lease.stop.is_set()):
-            yield self._pump.take(_LIVE_TICK_S if live else _FILE_TICK_S, eager=live)
+            # A live chunk is passed on at once, unless it is one of a burst, which is cheaper in one write.
+            batch = self._pump.take(_LIVE_TICK_S if live else _FILE_TICK_S, eager=live and not batch)
+            yield batch
         with self._lease.writing() as db:
             resource = resources.get(db, self._lease.key)
             resources.update(db, resource.key, end_mark=chunks.end_mark(resource))

@@ -7,6 +7,7 @@ from typing import Protocol
 
 from sqlalchemy import Connection
 
+from rrmon.scoring.blind_fallback import BlindFallback
 from rrmon.scoring.result import Result, Scores, SecondRow
 from rrmon.scoring.scorer import Scorer
 from rrmon.service import ingest, lifecycle
@@ -43,9 +44,11 @@ class Scorekeeper:
         *,
         align: bool = True,
         adjust: Callable[[Result], Result] = lambda result: result,
+        fallback: BlindFallback | None = None,
     ) -> None:
         """With no link, the delivery is judged blind. `adjust` has the last word on each result."""
         self._lease, self._link, self._adjust = lease, link, adjust
+        self._fallback = fallback or BlindFallback()
         own = lease.current()
         assert own.header is not None
         self._reference_key = own.reference_key
@@ -98,10 +101,12 @@ class Scorekeeper:
     def save(self, db: Connection) -> None:
         """Store what `advance` has found, or else that the reference is missing."""
         if self._unsaved:
+            self._fallback.active = False
             outage.clear(db, self._lease.key)
             self._save_scores(db)
         elif self._held and self._header.live and self._link and self._link.is_down:
-            outage.extend(db, self._lease, self._scorer.result(), self._link.awaited)
+            self._fallback.active = True
+            outage.extend(db, self._lease, self._scorer.result(), self._link.awaited, self._fallback)
 
     def _save_scores(self, db: Connection) -> None:
         lease, steps, result = self._lease, self._unsaved, self._adjust(self._scorer.result())

@@ -50,8 +50,9 @@ class Guard:
         host, origin = headers.get("Host", "localhost").lower(), headers.get("Origin")
         if not self._is_own_name(host):
             return problem(403, "this Host is not known; add it to RRMON_SERVER_NAMES, or set RRMON_TOKEN")
-        if origin is not None and origin.lower() not in (f"http://{host}", f"https://{host}"):
-            return problem(403, "a page of another origin may not use a service that has no token")
+        known = (f"http://{host}", f"https://{host}", *self._settings.cors_origins)
+        if origin is not None and origin.lower() not in known:
+            return problem(403, "this Origin is not known; add it to RRMON_CORS_ORIGINS")
         return None
 
     def _is_own_name(self, host: str) -> bool:
