@@ -13,6 +13,9 @@ from rrmon.video.picture import Video
 from rrmon.video.thumbnail import thumbnail
 from rrmon.wire.header import Header
 
+_QUANTISER = 9
+"""Coarse, because one is stored every second."""
+
 
 class Thumbnails:
     """They are made on the thread that extracts, and saved on the job's own."""
@@ -37,4 +40,4 @@ class Thumbnails:
         second = round(frame.picture.time_s * 1000) // 1000  # rounded as the frame rows' times are
         if second != self._second:
             self._second = second
-            self._unsaved.append((second, jpeg(thumbnail(frame))))
+            self._unsaved.append((second, jpeg(thumbnail(frame), _QUANTISER)))

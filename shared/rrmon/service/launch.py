@@ -1,11 +1,12 @@
 """Runs a service as a process, from its flags to its clean end."""
 
+import gc
 import logging
 import signal
 import socket
 import sys
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from typing import Generic, TypeVar
 
@@ -13,6 +14,7 @@ import uvicorn
 from fastapi import APIRouter, FastAPI
 
 from rrmon.errors import RrmonError, UsageError
+from rrmon.service.alerts.courier import Courier
 from rrmon.service.app import create_app
 from rrmon.service.context import Dispatcher, Service
 from rrmon.service.embedded import EmbeddedRunner, only_instance
@@ -38,8 +40,6 @@ class Definition(Generic[S]):
     jobs: str
     """module:name of its jobs by kind. Only job processes import them."""
     routes: Callable[[Service[S]], Iterable[APIRouter]]
-    background: Callable[[Service[S]], AbstractContextManager[object]] = nullcontext
-    """Is entered for the service's life, in every replica."""
 
 
 def launch(definition: Definition[S]) -> None:
@@ -72,8 +72,9 @@ def _serve(definition: Definition[S], settings: S) -> None:
         service.dispatcher.start()
         stack.callback(service.dispatcher.close)
         stack.enter_context(sweeping(store, settings, definition.kinds))
-        stack.enter_context(definition.background(service))
+        stack.enter_context(Courier(store, settings, definition.kinds).running())
         server.announce(listener)
+        gc.freeze()  # or each full collection walks all that was imported, and stalls the polls
         server.run([listener])
 
 

@@ -15,7 +15,7 @@ from sqlalchemy import Connection
 from rrmon.client.models import State
 from rrmon.errors import RrmonError
 from rrmon.net.redact import redact
-from rrmon.service import lifecycle
+from rrmon.service import lifecycle, logs
 from rrmon.service.errors import NotFoundError, StorageError
 from rrmon.service.settings import Settings
 from rrmon.service.store import resources
@@ -104,7 +104,8 @@ def execute(
     try:
         resource = store.write(claim, key, attempt)
         lease = Lease(store, settings, resource)
-        delay = _run(jobs[resource.kind], lease, resource)
+        with logs.working_on(resource.kind, resource.id):
+            delay = _run(jobs[resource.kind], lease, resource)
         store.write(resources.schedule, key, lease.attempt, None if delay is None else time.time() + delay)
     except (LeaseLostError, NotFoundError):
         return None
@@ -166,4 +167,3 @@ def _fail(lease: Lease, message: str) -> None:
             "stopped" if resource.stop_requested and resource.intake not in lifecycle.FEEDS else "failed"
         )
         lifecycle.settle(db, lease.key, state, message if state == "failed" else None)
-    log.warning("%s %s %s: %s", resource.kind, resource.id, state, message)

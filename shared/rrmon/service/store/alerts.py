@@ -3,7 +3,7 @@
 import time
 from typing import Any
 
-from sqlalchemy import Connection, Row, select
+from sqlalchemy import Connection, Row, case, select
 
 from rrmon.client.alerts import Alert, AlertRule
 from rrmon.service.store.schema import alerts
@@ -19,7 +19,8 @@ def fire(db: Connection, key: int, number: int, rule: AlertRule, start_s: float)
 
 def resolve(db: Connection, key: int, number: int, end_s: float, *, recovered: bool) -> Alert:
     update = alerts.update().where(_c.resource == key, _c.number == number)
-    update = update.values(end_s=end_s, recovered=recovered, resolved_at=time.time())
+    end = case((_c.start_s > end_s, _c.start_s), else_=end_s)  # an event may run ahead of the seconds
+    update = update.values(end_s=end, recovered=recovered, resolved_at=time.time())
     return _shown(db.execute(update.returning(alerts)).one())
 
 
