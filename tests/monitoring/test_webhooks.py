@@ -1,0 +1,133 @@
+"""The outbox and its couriers, against servers of the test's own."""
+
+import threading
+from contextlib import ExitStack
+
+import pytest
+from pydantic import ValidationError
+
+from rrmon.service import lifecycle
+from rrmon.service.alerts import courier
+from rrmon.service.alerts.signing import signed_headers
+from rrmon.service.store import retention, webhooks
+from rrmon.service.store.resources import Kind
+from rrmon_receiver.settings import ReceiverSettings
+from tests.monitoring.kit import SECRET, SETTINGS, Endpoint, Scored, scores
+from tests.services.harness import until
+
+KINDS = (Kind.DELIVERY,)
+AT_ONCE = [{"quality_below": 50, "clear_s": 1}]
+
+
+@pytest.fixture(autouse=True)
+def _short_pauses(monkeypatch):
+    monkeypatch.setattr(courier, "_LONGEST_PAUSE_S", 0.01)
+    monkeypatch.setattr(courier, "_TICK_S", 0.02)
+
+
+def running(store, settings=SETTINGS):
+    return courier.Courier(store, settings, KINDS).running()
+
+
+def drain(store):
+    until(lambda: store.read(webhooks.backlog, KINDS)[0] == 0, "the outbox to empty")
+
+
+def end(store, id, **spec):
+    store.write(lifecycle.settle, Scored(store, id, **spec).key, "done")
+
+
+def test_the_signature_is_that_of_the_standard_webhooks_test_vector():
+    secret, id = "whsec_MfKQ9r8GKYqrTwjUPD8ILPZIo2LaLaSw", "msg_p5jXN8AQM9LWM0D4loKWxJek"
+    headers = signed_headers(secret, id, 1614265330, b'{"test": 2432232314}')
+    assert headers["webhook-signature"] == "v1,g0hM9SsE+OTPJTGt/tmIKtSyZlE3uFJELVlNIOLJ1OE="
+
+
+def test_three_replicas_send_each_message_once_and_in_order_while_more_are_made(store, endpoint):
+    deliveries = [Scored(store, f"d{n}", alerts=AT_ONCE, webhook=endpoint.url) for n in range(4)]
+    with ExitStack() as replicas:
+        for _ in range(3):
+            replicas.enter_context(running(store))
+        for second in range(7):
+            for delivery in deliveries:
+                delivery.record(scores([90 if second % 2 else 10], second))
+        for delivery in deliveries:
+            store.write(lifecycle.delete, delivery.key)
+        retention.clear_away(store)
+        drain(store)
+    for n in range(4):
+        assert endpoint.types(f"d{n}") == ["alert.firing", "alert.resolved"] * 4 + ["delivery.ended"]
+
+
+def test_a_message_is_tried_until_it_is_accepted_and_keeps_its_id(store, endpoint, caplog):
+    answers = iter([500, None, 307, 404, 200])
+    endpoint.answer = lambda message: next(answers)
+    end(store, "a")
+    with running(store, ReceiverSettings(webhook_secret=SECRET, webhook_url=endpoint.url)):
+        drain(store)
+    assert endpoint.tried == endpoint.accepted * 5
+    assert "127.0.0.1 answered 500" in caplog.text
+    assert "secret-path" not in caplog.text
+
+
+def test_a_message_whose_courier_died_comes_back(store, endpoint):
+    end(store, "a", webhook=endpoint.url)
+    (number,) = store.read(webhooks.due, KINDS, [])
+    lost = store.write(webhooks.claim, number, 0.2)
+    with running(store):
+        drain(store)
+    assert [message["webhook-id"] for message in endpoint.accepted] == [lost.id]
+
+
+def test_a_host_that_hangs_holds_up_no_other(store, endpoint, monkeypatch):
+    monkeypatch.setattr(courier, "_MOST_AT_ONCE", 5)
+    released = threading.Event()
+    with Endpoint() as slow:
+        slow.answer = lambda message: released.wait() and 204
+        for n in range(6):
+            end(store, f"slow{n}", webhook=slow.url)
+        end(store, "quick", webhook=endpoint.url)
+        with running(store):
+            until(lambda: endpoint.accepted)
+            assert not slow.accepted
+            released.set()
+            drain(store)
+
+
+def test_gone_and_old_age_end_the_attempts(store, endpoint, monkeypatch):
+    endpoint.answer = lambda message: 410 if message["data"]["id"] == "gone" else 500
+    with running(store):
+        end(store, "gone", webhook=endpoint.url)
+        drain(store)
+        monkeypatch.setattr(courier, "_GIVE_UP_S", 0)
+        end(store, "old", webhook=endpoint.url)
+        drain(store)
+    assert [message["data"]["id"] for message in endpoint.tried] == ["gone", "old"]
+
+
+def test_the_url_policy_holds_when_a_message_is_sent(store, endpoint, caplog):
+    end(store, "a", webhook=endpoint.url)
+    with running(store, ReceiverSettings(webhook_secret=SECRET, allowed_hosts="127.0.0.2")):
+        until(lambda: "RRMON_ALLOWED_HOSTS" in caplog.text)
+    assert not endpoint.tried
+
+
+def test_with_no_webhook_nothing_piles_up(store):
+    end(store, "a")
+    assert store.read(webhooks.backlog, KINDS)[0] == 1
+    with running(store):
+        drain(store)
+
+
+@pytest.mark.parametrize(
+    ("settings", "cause"),
+    [
+        ({"webhook_url": "http://127.0.0.1/hook"}, "RRMON_WEBHOOK_SECRET"),
+        ({"webhook_url": "ftp://127.0.0.1/hook", "webhook_secret": SECRET}, "scheme"),
+        ({"webhook_secret": "short"}, "16 bytes"),
+        ({"webhook_secret": "whsec_not base64"}, "base64"),
+    ],
+)
+def test_settings_that_cannot_work_are_refused(settings, cause):
+    with pytest.raises(ValidationError, match=cause):
+        ReceiverSettings(**settings)
