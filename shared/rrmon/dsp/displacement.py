@@ -12,6 +12,7 @@ _BINS = 24
 _BINS_A_UNIT = 4
 _SATURATION = 0.1
 _MOST_STEPS = 30
+_CLEARLY_MORE = 2
 
 
 def find_displacement(first: Floats, later: Floats) -> Floats:
@@ -20,7 +21,13 @@ def find_displacement(first: Floats, later: Floats) -> Floats:
     inner = first[reach:-reach, reach:-reach]
     if min(inner.std(), later.std()) < _SATURATION:
         return np.zeros(2)
-    return _settle(inner, later, _most_regular(inner, later, reach), reach)
+    windows = np.lib.stride_tricks.sliding_window_view(later, inner.shape)
+    regular = _settle(inner, later, _most_regular(inner, windows) - reach, reach)
+    # In sparse pictures, such as text or lights at night, the regular shifts can lie far from the motion.
+    energies = np.array([(row - inner).var(axis=(1, 2)) for row in windows])
+    closest = _settle(inner, later, np.argwhere(energies == energies.min())[0] - float(reach), reach)
+    left, least = (_difference(inner, later, shift, reach).var() for shift in (regular, closest))
+    return closest if left > _CLEARLY_MORE * least else regular
 
 
 def shifted(plane: Floats, down: float, right: float) -> Floats:
@@ -33,13 +40,12 @@ def shifted(plane: Floats, down: float, right: float) -> Floats:
     return plane
 
 
-def _most_regular(inner: Floats, later: Floats, reach: int) -> Floats:
+def _most_regular(inner: Floats, windows: Floats) -> Floats:
     """The mean of the 5% of whole shifts whose normalised differences diverge least from the picture's."""
     natural = _histograms(subtract_mean(inner[None]))
-    windows = np.lib.stride_tricks.sliding_window_view(later, inner.shape)
     irregularity = np.array([divergence(_histograms(row - inner), natural, 1e-4) for row in windows])
     best = irregularity <= np.quantile(irregularity, _BEST_SHARE)
-    return np.asarray(np.argwhere(best).mean(axis=0) - reach)
+    return np.asarray(np.argwhere(best).mean(axis=0))
 
 
 def _settle(inner: Floats, later: Floats, shift: Floats, reach: int) -> Floats:
@@ -47,11 +53,15 @@ def _settle(inner: Floats, later: Floats, shift: Floats, reach: int) -> Floats:
     slopes = np.reshape(np.gradient(inner), (2, -1))
     solver = np.linalg.solve(slopes @ slopes.T + np.eye(2), slopes)
     for _ in range(_MOST_STEPS):
-        step = solver @ (inner - shifted(later, *shift)[reach:-reach, reach:-reach]).ravel()
+        step = solver @ _difference(inner, later, shift, reach).ravel()
         shift = (shift + step).clip(-2 * reach, 2 * reach)
         if np.abs(step).max() < 0.005:
             break
     return shift
+
+
+def _difference(inner: Floats, later: Floats, shift: Floats, reach: int) -> Floats:
+    return inner - shifted(later, *shift)[reach:-reach, reach:-reach]
 
 
 def _histograms(planes: Floats) -> Floats:
