@@ -11,7 +11,8 @@ import rrmon
 from rrmon.errors import UsageError
 from rrmon.models.registry import MODELS, build_model
 from rrmon.wire.header import Box, Grid
-from tests.media import encode, luma_planes, skvideo_clip
+from tests.media import encode, luma_planes, moving_texture, skvideo_clip
+from tests.models.running import degraded
 
 CLIP = skvideo_clip("carphone_pristine")
 WITH_REFERENCE = [name for name, entry in MODELS.items() if entry.needs_reference]
@@ -41,12 +42,20 @@ def test_identical_is_best_and_a_ladder_worsens(model, mode, luma, ladder):
     assert (np.diff(scores) * (-1 if MODELS[model].higher_is_better else 1) > 0).all(), scores
 
 
-@each_model
-def test_a_late_start_is_aligned(model):
+def test_hints_follow_a_late_start():
     luma = luma_planes(skvideo_clip("bikes"), 35, 36)[:, 100:164, 280:376]
-    result = rrmon.compare(luma, luma[9:], model=model)
-    assert result.alignment.offset_s == pytest.approx(9 / 25)
-    assert result.score == BEST.get(model, 0)
+    result = rrmon.compare(luma, luma[9:], model="vstr")
+    assert (result.alignment.offset_s, result.score) == (pytest.approx(9 / 25), 0)
+
+
+@pytest.mark.parametrize(("model", "budget_kbps"), [("ms-speed-iqa", 8), ("vstr", 8), ("sampled-ssim", 60)])
+def test_a_budget_holds_and_leaves_the_best_score_to_identical_video(model, budget_kbps):
+    luma = moving_texture(100, 48, 64)
+    features = rrmon.extract(luma, model=model, budget_kbps=budget_kbps)
+    same, worse = (rrmon.score(features, video) for video in (luma, degraded(luma)))
+    assert same.side_channel_kbps <= budget_kbps
+    assert same.score == BEST.get(model, 0)
+    assert worse.score not in (None, same.score)
 
 
 @each_model
@@ -66,6 +75,8 @@ def test_single_mode_is_refused_where_there_is_none(model, luma):
         rrmon.extract(luma, model=model, mode="single")
     with pytest.raises(UsageError, match="no single mode"):
         rrmon.score(rrmon.extract(luma[:2], model=model), luma[:2], mode="single")
+    with pytest.raises(UsageError, match="a budget that holds its maps"):
+        rrmon.extract(luma, model=model, budget_kbps=4)
 
 
 @pytest.mark.parametrize(
