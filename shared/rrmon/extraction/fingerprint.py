@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 
 OUTLINE_PROJECTIONS = 3
 COLOUR_GRID = (2, 3)
+_STEPS_A_MOTION = 6
 
 OUTLINE = Track("outline", layer=1, size=2 + OUTLINE_PROJECTIONS, step=0.5, traits=Trait.ESSENTIAL)
 """The mean of the luma, its standard deviation, and a few projections."""
@@ -50,6 +51,17 @@ def project(planes: Floats, count: int) -> Floats:
     return sums
 
 
+def _coarsened(sketches: Floats) -> Floats:
+    """Frames that move much are told apart by larger steps just as well, and those take fewer bytes."""
+    if len(sketches) < 2:
+        return sketches
+    motions = np.sort(np.sqrt((np.diff(sketches, axis=0) ** 2).mean(axis=1)))
+    doublings = int(motions[len(motions) // 4] / _STEPS_A_MOTION / SKETCH.step).bit_length() - 1
+    step = SKETCH.step * 2 ** max(doublings, 0)
+    coarse: Floats = np.floor(sketches / step + 0.5) * step
+    return coarse
+
+
 class Fingerprint:
     tracks = (OUTLINE, SKETCH, COLOUR)
 
@@ -66,6 +78,6 @@ class Fingerprint:
         contrasts = np.sqrt(np.einsum("fs,fs->f", planes, planes) / planes.shape[1])
         return {
             OUTLINE.name: np.column_stack([means, contrasts, project(planes, OUTLINE_PROJECTIONS)]),
-            SKETCH.name: project(planes, SKETCH.size),
+            SKETCH.name: _coarsened(project(planes, SKETCH.size)),
             COLOUR.name: np.array([colour.ravel() for _, colour in batch.frames]),
         }
