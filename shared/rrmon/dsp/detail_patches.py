@@ -1,16 +1,23 @@
-"""Small patches of a resampled plane, computed only where they lie."""
+"""Small patches of a resampled plane at half its size, computed only where they lie.
 
-from functools import lru_cache
+Arrays have the patch as their last axis, so that every loop runs over patches and vectorises.
+"""
+
 from typing import NamedTuple
 
 import numpy as np
 
 from rrmon.dsp.arrays import Floats, Integers, Plane
-from rrmon.dsp.banded import Banded
-from rrmon.dsp.jit import kernel
+from rrmon.dsp.banded import Banded, gather
+from rrmon.dsp.jit import inner, kernel
 
 SIDE = 16
-COUNT = 256
+"""Of a patch, in samples of two by two pixels."""
+
+_MOST_PATCHES = 192
+_PIXELS_A_PATCH = 512
+_MARGIN = 12  # a twelfth of each side is left out, much as VMAF's detail loss leaves out a tenth
+_WORD = 4
 
 # The R2 sequence, in 32-bit fixed point: evenly spread, and in step with no codec's blocks.
 _ROW_STRIDE, _COLUMN_STRIDE = 2447445414, 3242174889
@@ -25,46 +32,65 @@ class _Axis(NamedTuple):
     span: int
 
 
+def patch_count(height: int, width: int) -> int:
+    return min(height * width // _PIXELS_A_PATCH, _MOST_PATCHES)
+
+
 def corners(height: int, width: int) -> tuple[Integers, Integers]:
-    """The top row and the left column of each patch. They are part of the format."""
-    index = np.arange(1, COUNT + 1, dtype=np.int64)
-    top, left = index * _ROW_STRIDE % 2**32, index * _COLUMN_STRIDE % 2**32
-    return top * (height - SIDE + 1) >> 32, left * (width - SIDE + 1) >> 32
+    """The top row and the left column of each patch, at half size. They are part of the format."""
+    index = np.arange(1, patch_count(height, width) + 1, dtype=np.int64)
+
+    def spread(length: int, stride: int) -> Integers:
+        margin = min(length // _MARGIN, (length - SIDE) // 2)
+        return margin + (index * stride % 2**32 * (length - 2 * margin - SIDE + 1) >> 32)
+
+    return spread(height // 2, _ROW_STRIDE), spread(width // 2, _COLUMN_STRIDE)
 
 
-def sample(plane: Plane, rows: Banded, columns: Banded) -> Floats:
-    """The patches of rows × plane × columnsᵀ as [row, column, patch]: loops over patches vectorise."""
-    if plane.shape[0] < rows.source or plane.shape[1] < columns.source:
-        raise ValueError(f"a {plane.shape} plane is too small for {rows.source}x{columns.source} operators")
-    view = np.ascontiguousarray(plane).view()
-    view.flags.writeable = False  # one compiled variant serves read-only and writable planes
-    down, across = _plan(rows, columns)
-    windows = np.empty((down.span, across.span, COUNT), plane.dtype)
-    _gather(view, down.first, across.first, windows)
-    patches = np.empty((SIDE, SIDE, COUNT), np.float32)
-    _resample(windows, down.start, down.weights, across.start, across.weights, patches)
-    return patches
+class PatchSampler:
+    """Samples gain × (rows × plane × columnsᵀ), averaged over two by two pixels."""
+
+    def __init__(self, rows: Banded, columns: Banded, gain: float) -> None:
+        top, left = corners(len(rows), len(columns))
+        self._source = rows.source, columns.source
+        self._down, self._across = _axis(rows, top, gain, 1), _axis(columns, left, 1, _WORD)
+
+    def sample(self, plane: Plane) -> Floats:
+        """As [row, column, patch]."""
+        if plane.shape[0] < self._source[0] or plane.shape[1] < self._source[1]:
+            raise ValueError(f"a {plane.shape} plane is too small for {self._source} operators")
+        down, across = self._down, self._across
+        plane = np.ascontiguousarray(plane).view()
+        plane.flags.writeable = False  # one compiled variant serves read-only and writable planes
+        windows = np.empty((down.span, across.span, len(down.first)), plane.dtype)
+        if plane.dtype == np.uint8 and across.span % _WORD == 0:
+            # A word at every byte: moving four pixels at once is three times as quick.
+            words: Integers = np.ndarray((plane.size - _WORD + 1,), "<u4", plane, 0, (1,))
+            width = np.uint64(plane.shape[1])
+            _gather_words(words, down.first * width + across.first, width, windows)
+        else:
+            _gather(plane, down.first, across.first, windows)
+        patches = np.empty((SIDE, SIDE, len(down.first)), np.float32)
+        _resample(windows, down.start, down.weights, across.start, across.weights, patches)
+        return patches
 
 
-@lru_cache(maxsize=64)
-def _plan(rows: Banded, columns: Banded) -> tuple[_Axis, _Axis]:
-    top, left = corners(len(rows), len(columns))
-    return _axis(rows, top), _axis(columns, left)
-
-
-def _axis(band: Banded, corner: Integers) -> _Axis:
+def _axis(full: Banded, corner: Integers, gain: float, multiple: int) -> _Axis:
     """Patches meet the operator at different phases, so the band that they share is a little wider."""
+    pairs = np.arange(len(full) // 2 * 2).reshape(-1, 2)
+    band = full.then(gather(pairs, np.full(pairs.shape, gain / 2), len(full)))
     outputs = np.arange(SIDE)[:, None] + corner
     inputs, weights = band.inputs[outputs], band.weights[outputs]
     used = weights != 0
     first = np.where(used, inputs, band.source - 1).min(axis=(0, 2))
     span = int(np.where(used, inputs - first[:, None], 0).max()) + 1
+    span = min(-(-span // multiple) * multiple, band.source)
     first = np.minimum(first, band.source - span)
     within = inputs - first[:, None]
     start = np.where(used, within, span - 1).min(axis=(1, 2))
     taps = int(np.where(used, within - start[:, None, None], 0).max()) + 1
     start = np.minimum(start, span - taps)
-    shared = np.zeros((SIDE, taps, COUNT), np.float32)
+    shared = np.zeros((SIDE, taps, len(corner)), np.float32)
     output, patch, _ = np.nonzero(used)
     shared[output, within[used] - start[output], patch] = weights[used]
     return _Axis(first.astype(np.uint64), start.astype(np.int64), shared, span)
@@ -72,11 +98,25 @@ def _axis(band: Banded, corner: Integers) -> _Axis:
 
 @kernel
 def _gather(plane: Plane, top: Integers, left: Integers, windows: Plane) -> None:
-    for y in range(np.uint64(windows.shape[0])):
-        for patch in range(COUNT):
+    for y in range(windows.shape[0]):
+        for patch in range(len(top)):
             row = top[patch] + np.uint64(y)
             for x in range(windows.shape[1]):
                 windows[y, x, patch] = plane[row, left[patch] + np.uint64(x)]
+
+
+@kernel
+def _gather_words(words: Integers, origins: Integers, width: np.uint64, windows: Plane) -> None:
+    line = np.empty((windows.shape[1] // _WORD, len(origins)), np.uint32)
+    for y in range(windows.shape[0]):
+        for word in range(len(line)):
+            offset = np.uint64(y) * width + np.uint64(_WORD * word)
+            for patch in range(len(origins)):
+                line[word, patch] = words[origins[patch] + offset]
+        for word in range(len(line)):
+            for byte in range(_WORD):
+                for patch in range(len(origins)):
+                    windows[y, _WORD * word + byte, patch] = line[word, patch] >> 8 * byte
 
 
 @kernel
@@ -88,18 +128,30 @@ def _resample(
     column_weights: Floats,
     patches: Floats,
 ) -> None:
-    line = np.empty(windows.shape[1:], np.float32)
+    span, count = windows.shape[1:]
+    inputs, line = windows.reshape(-1, count), np.empty((span, count), np.float32)
     for y in range(SIDE):
-        for x in range(len(line)):
-            _blend(windows[:, x], row_start[y], row_weights[y], line[x])
+        for x in range(span):
+            _blend(inputs, row_start[y] * span + x, span, row_weights[y], line[x])
         for x in range(SIDE):
-            _blend(line, column_start[x], column_weights[x], patches[y, x])
+            _blend(line, column_start[x], 1, column_weights[x], patches[y, x])
 
 
-@kernel
-def _blend(inputs: Plane, first: int, weights: Floats, out: Floats) -> None:
-    for patch in range(COUNT):
-        out[patch] = weights[0, patch] * np.float32(inputs[first, patch])
-    for tap in range(1, len(weights)):
-        for patch in range(COUNT):
-            out[patch] += weights[tap, patch] * np.float32(inputs[first + tap, patch])
+@inner
+def _blend(inputs: Plane, first: int, stride: int, weights: Floats, out: Floats) -> None:
+    """Two taps a pass, after the odd one if there is one."""
+    odd, one, two = len(weights) % 2, inputs[first], inputs[first + stride * min(1, len(weights) - 1)]
+    if odd:
+        for patch in range(len(out)):
+            out[patch] = weights[0, patch] * np.float32(one[patch])
+    else:
+        for patch in range(len(out)):
+            out[patch] = weights[0, patch] * np.float32(one[patch]) + weights[1, patch] * np.float32(
+                two[patch]
+            )
+    for tap in range(2 - odd, len(weights), 2):
+        one, two = inputs[first + stride * tap], inputs[first + stride * (tap + 1)]
+        for patch in range(len(out)):
+            out[patch] += weights[tap, patch] * np.float32(one[patch]) + weights[tap + 1, patch] * np.float32(
+                two[patch]
+            )

@@ -1,34 +1,85 @@
-"""Sampled band-pass detail: the layer that `quality` is estimated from."""
+"""Sampled band-pass detail: the layer that `quality` is estimated from.
+
+Each number of the sketch is a sum, with fixed random signs, of all the sampled coefficients of a band. The
+difference between two ends' sums is therefore a draw from a normal distribution as wide as the error over all
+the patches, and neither end needs to know which frame the other is at.
+"""
 
 from __future__ import annotations
 
+from functools import lru_cache
+from hashlib import shake_128
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from rrmon.dsp import detail_patches
 from rrmon.dsp.arrays import Floats
+from rrmon.dsp.detail_bands import BANDS, COEFFICIENTS, Bands, analyse
+from rrmon.dsp.detail_patches import PatchSampler
 from rrmon.models.protocol import Batch
 from rrmon.wire.chunk import Values
-from rrmon.wire.header import Grid, Track
+from rrmon.wire.header import Grid, Track, Trait
 
 if TYPE_CHECKING:
-    from rrmon.video.frame import Frame
+    from rrmon.video.frame import Frame, View
 
-DETAIL = Track("detail", layer=2, size=64, step=0.25)
+SUMS = 32, 48, 32, 48
+"""How many numbers of the sketch each band has."""
+
+DETAIL = Track("detail", layer=2, size=sum(SUMS), step=1 / 8, traits=Trait.DITHERED)
+"""The sketch. Each band is divided by its strength, so that no gain changes it and its rate is bounded."""
+SCENE = Track("scene", layer=2, size=BANDS + 3, step=1 / 128)
+"""Binary logarithms of each band's strength, and of the contrast, the information and the motion."""
+
+STRENGTHS, CONTRAST, INFORMATION, MOTION = slice(BANDS), BANDS, BANDS + 1, BANDS + 2
+
+_ENERGY_FLOOR = 0.3  # keeps the rounding noise of a flat picture from being scaled up to look like detail
+_VARIANCE_FLOOR = 25
+
+
+@lru_cache(maxsize=16)
+def _signs(name: str, rows: int, columns: int) -> Floats:
+    """The bits of the SHAKE128 hash of a name, as 1 and -1. They are part of the format."""
+    digest = shake_128(name.encode()).digest(-(-rows * columns // 8))
+    bits = np.unpackbits(np.frombuffer(digest, np.uint8), count=rows * columns)
+    return (1 - 2 * bits.astype(np.float32)).reshape(rows, columns)
 
 
 class Detail:
-    tracks = (DETAIL,)
+    tracks = (DETAIL, SCENE)
 
     def __init__(self, grid: Grid) -> None:
-        """The patches spread over any grid."""
+        self._view: View | None = None
+        self._fold_signs = _signs("folds", 1, max(COEFFICIENTS))[0]
 
-    def take(self, frame: Frame) -> Floats:
-        view = frame.view
-        patches = detail_patches.sample(frame.plane, view.rows, view.columns)
-        steps: Floats = (patches[7, 7] - patches[8, 8]).reshape(-1, DETAIL.size).sum(axis=0) * view.gain / 2
-        return steps
+    def take(self, frame: Frame) -> Bands:
+        if frame.view is not self._view:
+            self._view = view = frame.view
+            self._sampler = PatchSampler(view.rows, view.columns, view.gain)
+        return analyse(self._sampler.sample(frame.plane), self._fold_signs)
 
-    def describe(self, batch: Batch[Floats]) -> Values:
-        return {DETAIL.name: np.array(batch.frames)}
+    def describe(self, batch: Batch[Bands]) -> Values:
+        folds = np.array([bands.folds for bands in batch.frames])
+        frames, patches = len(folds), folds.shape[-1]
+        counts = patches * np.array(COEFFICIENTS)
+        energies = np.array([bands.energies for bands in batch.frames]).sum(axis=2, dtype=float)
+        strengths = np.sqrt(energies / counts + _ENERGY_FLOOR)
+        folds = folds.reshape(frames, BANDS, -1)
+        sums = [folds[:, band] @ _signs(f"band {band}", folds.shape[2], SUMS[band]) for band in range(BANDS)]
+        sketch = np.hstack(sums) / np.repeat(strengths * np.sqrt(counts), SUMS, axis=1)
+
+        seen = [*batch.frames, *([] if batch.following is None else [batch.following])]
+        quarters = np.array([bands.quarter for bands in seen]).reshape(len(seen), -1, patches)
+        contrast = np.sqrt(quarters[:frames].mean(axis=1).var(axis=1) + _VARIANCE_FLOOR)
+        information = np.log([bands.information for bands in batch.frames]).mean(axis=1) / 16
+        scene = np.column_stack([strengths, contrast, 1 + information, 1 + _motion(quarters)[:frames]])
+        return {DETAIL.name: sketch, SCENE.name: np.log2(scene)}
+
+
+def _motion(planes: Floats) -> Floats:
+    """The lesser of the mean absolute changes from the frame before and to the frame after, as in VMAF."""
+    if len(planes) == 1:
+        return np.zeros(1)
+    changes = np.diff(planes, axis=0)
+    steps = np.abs(changes, out=changes).reshape(len(changes), -1).mean(axis=1)
+    return np.minimum(np.r_[steps[0], steps], np.r_[steps, steps[-1]])

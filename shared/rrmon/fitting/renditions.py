@@ -15,6 +15,15 @@ _RUNGS = 3
 _EVERY = 3  # libvmaf scores every third frame, which meets each layer of a pyramid of B-frames
 _SHRINKS = (1, 1), (1, 4 / 3, 1.5), (1.5, 2), (2, 3, 4)
 
+# A few faults that no encoder makes keep the fit honest about them. Small references are enough for that.
+_FAULTS = {
+    "blur": ("gblur=sigma={}", 0.5, 2.5),
+    "fade": ("eq=contrast={}", 0.7, 0.95),
+    "grain": ("noise=c0s={}:c0f=t", 3, 14),
+}
+_FAULT_CRF = 20
+_TALLEST_WITH_FAULTS = 540
+
 
 @dataclass(frozen=True)
 class _Codec:
@@ -36,28 +45,35 @@ _CODECS = (
 @dataclass(frozen=True)
 class Rendition:
     reference: Reference
-    codec: str
-    shrink: float
-    crf: int
+    kind: str
+    """A codec, or a fault."""
+    ladder: int | None
+    """Its rungs differ only in their rate factor, and come from the best down. A fault is on none."""
     path: Path
     vmaf: float
 
 
 def renditions_of(reference: Reference) -> Iterator[Rendition]:
-    """H.264 at full size, then a ladder of each codec at a size of its own; each from its best rung down."""
+    """A ladder of H.264 at full size, one of each codec at a size of its own, then the faults."""
     chance = random.Random(reference.path.parent.name)
     shrinks = [chance.choice(choices) for choices in chance.sample(_SHRINKS, len(_SHRINKS))]
-    for codec, shrink in [(_H264, 1), *zip(_CODECS, shrinks, strict=True)]:
+    for ladder, (codec, shrink) in enumerate([(_H264, 1), *zip(_CODECS, shrinks, strict=True)]):
+        width, height = (2 * round(side / shrink / 2) for side in reference.size)
         for rung in range(_RUNGS):
             crf = codec.best_crf + int((rung + chance.random()) / _RUNGS * (codec.worst_crf - codec.best_crf))
-            path = _encode(reference, codec, shrink, crf)
-            yield Rendition(reference, codec.name, shrink, crf, path, vmaf_of(reference, path))
+            path = _encode(
+                reference, f"{codec.name}-{height}p", f"scale={width}:{height},setsar=1", codec, crf
+            )
+            yield Rendition(reference, codec.name, ladder, path, vmaf_of(reference, path))
+    if reference.size[1] <= _TALLEST_WITH_FAULTS:
+        for fault, (filters, least, most) in _FAULTS.items():
+            path = _encode(reference, fault, filters.format(chance.uniform(least, most)), _H264, _FAULT_CRF)
+            yield Rendition(reference, fault, None, path, vmaf_of(reference, path))
 
 
-def _encode(reference: Reference, codec: _Codec, shrink: float, crf: int) -> Path:
-    width, height = (2 * round(side / shrink / 2) for side in reference.size)
-    path = reference.path.with_name(f"{codec.name}-{height}p-crf{crf}.mp4")
-    options = f"-vf scale={width}:{height},setsar=1 -c:v {codec.options} -crf {crf} -threads 1"
+def _encode(reference: Reference, name: str, filters: str, codec: _Codec, crf: int) -> Path:
+    path = reference.path.with_name(f"{name}-crf{crf}.mp4")
+    options = f"-vf {filters} -c:v {codec.options} -crf {crf} -threads 1"
     ffmpeg.make(path, reference.content, "-i", reference.path, *options.split())
     return path
 

@@ -22,6 +22,9 @@ MIN_BUDGET_KBPS = 4
 MAX_BUDGET_KBPS = 1e9
 
 _FIRST_LAYERS_BYTES_A_FRAME = 133  # 32 kbit/s at 30 frames a second
+_PACKED_BYTES_A_FRAME = 114  # what that leaves after the framing and the header, even in a clip of a second
+_LEAST_DETAIL_BYTES_A_FRAME = 50
+_FEWEST_FRAMES = 4  # a first row costs more than the differences after it
 _MAP_BYTES_A_FRAME = 560  # with those, 167 kbit/s
 _MAP_BITS_A_VALUE = 7
 _BUDGET_SHIFT = 4
@@ -55,7 +58,7 @@ def cut_chunk(header: Header, chunk: Chunk) -> Chunk:
     tracks = [track for track in header.tracks if track.name in chunk.series]
     chunk = replace(chunk, series={track.name: chunk.series[track.name] for track in tracks})
     for shift in range(_BUDGET_SHIFT + 1):
-        if fits(chunk := _coarsened(header, chunk, shift)):
+        if fits(chunk := _coarsened(chunk, _dithered(header, chunk, 3), shift)):
             return chunk
     maps = {track.name for track in tracks if track.layer == 3}
     essential = {track.name for track in tracks if Trait.ESSENTIAL in track.traits}
@@ -85,16 +88,34 @@ def cut_records(records: Iterable[Record], kbps: float, limits: Limits = DEFAULT
 
 
 def cap_maps(header: Header, chunk: Chunk) -> Chunk:
-    """Hold the maps to their rate on any content. Busy content, which can bear it, gets coarser steps."""
-    maps = [
-        t for t in header.tracks if t.layer == 3 and Trait.DITHERED in t.traits and t.name in chunk.series
-    ]
-    a_frame = max(_MAP_BYTES_A_FRAME, sum(track.size for track in maps) * _MAP_BITS_A_VALUE / 8)
+    """Hold the layers to their rates on any content. Busy content, which can bear it, gets coarser steps."""
+    frames = max(chunk.frames, _FEWEST_FRAMES)
+    sent = [track for track in header.tracks if track.name in chunk.series]
+    detail, maps = _dithered(header, chunk, 2), _dithered(header, chunk, 3)
+    rest = _size(chunk, (track.name for track in sent if track.layer < 3 and track.name not in detail))
+    room = max(_PACKED_BYTES_A_FRAME * frames - rest, _LEAST_DETAIL_BYTES_A_FRAME * frames)
+    chunk = _capped(chunk, detail, room)
+    values = sum(track.size for track in sent if track.name in maps)
+    return _capped(
+        chunk, maps, max(_MAP_BYTES_A_FRAME, values * _MAP_BITS_A_VALUE / 8) * max(chunk.frames, 2)
+    )
+
+
+def _capped(chunk: Chunk, names: set[str], room: float) -> Chunk:
     for shift in range(MAX_SHIFT + 1):
-        chunk = _coarsened(header, chunk, shift)
-        if sum(len(chunk.series[track.name].packed) for track in maps) <= a_frame * max(chunk.frames, 2):
+        if _size(chunk := _coarsened(chunk, names, shift), names) <= room:
             break
     return chunk
+
+
+def _size(chunk: Chunk, names: Iterable[str]) -> int:
+    return sum(len(chunk.series[name].packed) for name in names)
+
+
+def _dithered(header: Header, chunk: Chunk, layer: int) -> set[str]:
+    return {t.name for t in header.tracks if t.layer == layer and Trait.DITHERED in t.traits} & set(
+        chunk.series
+    )
 
 
 def _bytes_a_second(header: Header) -> float:
@@ -104,17 +125,13 @@ def _bytes_a_second(header: Header) -> float:
     return min((10 * rate - framing) / 11, rate - framing / 4)
 
 
-def _coarsened(header: Header, chunk: Chunk, shift: int) -> Chunk:
-    series = dict(chunk.series)
-    for track in header.tracks:
-        if track.layer == 3 and Trait.DITHERED in track.traits and track.name in series:
-            series[track.name] = coarsen(series[track.name], shift)
-    return replace(chunk, series=series)
+def _coarsened(chunk: Chunk, names: set[str], shift: int) -> Chunk:
+    return replace(chunk, series={**chunk.series, **{n: coarsen(chunk.series[n], shift) for n in names}})
 
 
 def _thinned(chunk: Chunk, names: set[str], count: int) -> Chunk:
     """Keeps `count` evenly spaced frames. Their phase moves on each chunk, so as not to follow a GOP."""
-    series, phase = dict(chunk.series), chunk.number * _GOLDEN % 1
+    series, phase = dict(chunk.series), (chunk.number + 1) * _GOLDEN % 1
     for name in names:
         whole = series[name]
         rows = len(whole.codes)
