@@ -17,6 +17,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+import psutil
 
 from benchmarks.polling_history import keep_scoring, seed
 from rrmon_receiver.settings import ReceiverSettings
@@ -75,8 +76,21 @@ class _Crowd:
         writer.close()
 
 
-def _measure(options: argparse.Namespace, history_s: int) -> tuple[Times, Times, Times]:
-    """One poller alone; the crowd at its pace; the crowd with no pause."""
+def _figures(crowd: _Crowd, service: psutil.Process, options: argparse.Namespace) -> dict[str, float]:
+    crowd.poll(options.pollers, 0, 2)  # warms the service up
+    alone = crowd.poll(1, 0, options.seconds / 4)
+    figures = {f"one poller, median ms: {name}": np.median(alone[name]) for name in _POLLS}
+    for pause_s, seconds in ((options.pause, options.seconds), (0, options.seconds / 4)):
+        cpu_s = sum(service.cpu_times()[:2])
+        times = np.concatenate(list(crowd.poll(options.pollers, pause_s, seconds).values()))
+        pace = f"{options.pollers} pollers " + (f"every {pause_s:g} s" if pause_s else "with no pause")
+        figures |= {f"{pace}: p{share} ms": np.percentile(times, share) for share in (50, 99)}
+        figures[f"{pace}: CPU ms a poll"] = 1000 * (sum(service.cpu_times()[:2]) - cpu_s) / len(times)
+        figures[f"{pace}: polls a second"] = len(times) / seconds
+    return figures
+
+
+def _measure(options: argparse.Namespace, history_s: int) -> dict[str, float]:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         settings = ReceiverSettings(data_dir=folder / "data")
@@ -87,26 +101,13 @@ def _measure(options: argparse.Namespace, history_s: int) -> tuple[Times, Times,
             receiver.start().ready()
             scorer.start()
             crowd = _Crowd(receiver.settings["port"], options.deliveries, history_s)
-            crowd.poll(options.pollers, 0, 2)  # warms the service up
-            times = (
-                crowd.poll(1, 0.01, options.seconds / 4),
-                crowd.poll(options.pollers, options.pause, options.seconds),
-                crowd.poll(options.pollers, 0, options.seconds / 4),
-            )
+            figures = _figures(crowd, receiver.process, options)
             assert scorer.is_alive()
-            return times
+            return figures
         finally:
             if scorer.is_alive():
                 scorer.kill()
             receiver.close()
-
-
-def _all(times: Times) -> list[float]:
-    return [value for values in times.values() for value in values]
-
-
-def _row(name: str, short: float, long: float) -> None:
-    print(f"{name:<52}{short:>9.1f}{long:>9.1f}{long / short:>7.2f}")
 
 
 def main() -> None:
@@ -120,17 +121,10 @@ def main() -> None:
     parser.add_argument("--seconds", type=float, default=24, help="how long the crowd polls")
     options = parser.parse_args()
     random.seed(0)
-    alone, paced, flat_out = zip(
-        *(_measure(options, s) for s in (_SHORT_S, 3600 * options.hours)), strict=True
-    )
+    short, long = _measure(options, _SHORT_S), _measure(options, 3600 * options.hours)
     print(f"{f'{options.deliveries} deliveries':<52}{'1 h':>9}{f'{options.hours} h':>9}{'ratio':>7}")
-    for name in _POLLS:
-        _row(f"one poller, median ms: {name}", *(np.median(times[name]) for times in alone))
-    for pace, runs in ((f"every {options.pause:g} s", paced), ("with no pause", flat_out)):
-        for share in (50, 99):
-            name = f"{options.pollers} pollers {pace}, p{share} ms"
-            _row(name, *(np.percentile(_all(times), share) for times in runs))
-    _row("polls a second with no pause", *(len(_all(times)) / (options.seconds / 4) for times in flat_out))
+    for name in short:
+        print(f"{name:<52}{short[name]:>9.1f}{long[name]:>9.1f}{long[name] / short[name]:>7.2f}")
 
 
 if __name__ == "__main__":

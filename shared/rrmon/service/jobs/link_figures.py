@@ -7,13 +7,13 @@ from rrmon.scoring.result import Result, Scores
 from rrmon.service.store.schema import chunks, resources
 
 _c = chunks.c
-_OWN, _FRAME = _c.resource == bindparam("key"), bindparam("frame")
-_NEXT = select(func.min(_c.first_frame)).where(_OWN, _c.first_frame > _FRAME).correlate(None)
+_OWN = _c.resource == bindparam("key")
+_NEXT = select(func.min(_c.first_frame)).where(_OWN, _c.first_frame > bindparam("frame")).correlate(None)
 _ALL = select(resources.c.frames).where(resources.c.key == bindparam("key"))
 _FRAMES = func.coalesce(_NEXT.scalar_subquery(), _ALL.scalar_subquery()) - _c.first_frame
 _HOLDER = (
     select(func.length(_c.data), _FRAMES)
-    .where(_OWN, _c.first_frame <= _FRAME)
+    .where(_OWN, _c.first_frame <= bindparam("frame"))
     .order_by(_c.first_frame.desc(), _c.number.desc())
     .limit(1)
 )

@@ -7,13 +7,14 @@ from typing import Any, NamedTuple, get_args
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from sqlalchemy import Connection, Row, select
 
+from rrmon.client.models import State
 from rrmon.scoring.result import EventKind
 from rrmon.service.alerts.judge import Alerting
 from rrmon.service.store import resources, schema
 from rrmon.service.store.resources import Kind
 from rrmon.service.store.summary import Summary
 
-_AT_WORK = ("running", "waiting")
+_AT_WORK: tuple[State, ...] = ("running", "waiting")
 _EVENT_KINDS: tuple[str, ...] = get_args(EventKind)
 _c = schema.resources.c
 _reference = schema.resources.alias()

@@ -45,6 +45,13 @@ EventCursor = Annotated[
     str,
     Query(pattern=r"^-?[0-9]{1,15}(\.[0-9]{1,20})?(:[a-z_]{1,32})?$", description="The last page's `next`"),
 ]
+_EXAMPLES = {
+    name: {"value": {"items": [vars(row)], "next": None, "step": step}}
+    for name, row, step in (
+        ("per=second&points=500", Second(4.0, "ok", 31.7, 82.0, 5.2, 6.1, 6.2, 61.5), 256),
+        ("per=frame", FrameRow(100, 4.0, 111, 5.2, 6.1), 1),
+    )
+}
 
 
 @dataclass(frozen=True)
@@ -96,9 +103,10 @@ def score_routes(collection: Collection) -> APIRouter:
     service = collection.service
     router = APIRouter(prefix=collection.path, tags=[collection.path.rpartition("/")[2]])
     responses = documented(404) | UNCHANGED
-    as_csv = {200: {"content": {"text/csv": {"schema": {"type": "string"}}}}}
+    table = {"text/csv": {"schema": {"type": "string"}}}
+    of_scores = responses | {200: {"content": {JSON: {"examples": _EXAMPLES}} | table}}
 
-    @router.get("/{id}/scores", response_model=Rows[Second] | Rows[FrameRow], responses=responses | as_csv)
+    @router.get("/{id}/scores", response_model=Rows[Second] | Rows[FrameRow], responses=of_scores)
     async def read_scores(
         request: Request,
         id: KnownId,

@@ -77,7 +77,7 @@ def _has_label(name: str, value: str | None) -> ColumnElement[bool]:
     return found if value is None else found.where(labels.c.value == value)
 
 
-def _whole(*left_out: str) -> Select[Any]:
+def _whole(*left_out: str) -> Select[*tuple[Any, ...]]:
     names = (field.name for field in fields(Resource))
     columns = (null().label(name) if name in left_out else _c[name] for name in names)
     return select(*columns).where(_c.key.in_(bindparam("keys", expanding=True)), _c.kind != Kind.DELETED)

@@ -100,7 +100,7 @@ def downsampled(
 
 def _cover(first: int, end: int, longest: int) -> dict[str, int]:
     """The parameters of `_COVER`: each span takes what the next longer one cannot."""
-    ranges = {}
+    ranges: dict[str, int] = {}
     for span in SPANS:
         longer = 4 * span
         inner_first, inner_end = -(-first // longer) * longer, end // longer * longer
