@@ -5,6 +5,7 @@ import pytest
 
 import rrmon
 from tests.media import encode, ffmpeg, skvideo_clip
+from tests.video.comparing import compare, warned
 
 
 @pytest.fixture(scope="module")
@@ -15,10 +16,6 @@ def reference(tmp_path_factory):
 
 def lossless(source, path, filters, *arguments):
     return encode(source, path, *arguments, crf=0, filters=filters)
-
-
-def warned(result, phrase):
-    return any(phrase in warning for warning in result.warnings)
 
 
 @pytest.mark.parametrize(
@@ -34,14 +31,14 @@ def warned(result, phrase):
 )
 def test_the_same_bitstream_in_another_container(reference, tmp_path, arguments):
     ffmpeg("-i", reference, "-c", "copy", *arguments[:-1], tmp_path / arguments[-1])
-    result = rrmon.compare(reference, tmp_path / arguments[-1])
+    result = compare(reference, tmp_path / arguments[-1])
     assert (result.score, result.frames.scored, result.events, result.warnings) == (0, 29, [], [])
 
 
 @pytest.mark.parametrize("pixels", ["yuv420p10le", "yuv444p", "nv12", "uyvy422", "p010le", "yuv422p12be"])
 def test_other_layouts_and_depths(reference, tmp_path, pixels):
     ffmpeg("-i", reference, "-pix_fmt", pixels, "-f", "rawvideo", tmp_path / "copy.yuv")
-    result = rrmon.compare(reference, tmp_path / "copy.yuv", size=(320, 180), pix_fmt=pixels)
+    result = compare(reference, tmp_path / "copy.yuv", "--size", "320x180", "--pix-fmt", pixels)
     assert (result.score, result.warnings) == (0, [])
 
 
@@ -57,7 +54,7 @@ def test_other_layouts_and_depths(reference, tmp_path, pixels):
 def test_other_ranges(reference, tmp_path, conversion, swapped):
     ffmpeg("-i", reference, *conversion, "-c:v", "ffv1", tmp_path / "copy.mkv")
     pair = [reference, tmp_path / "copy.mkv"][:: -1 if swapped else 1]
-    result = rrmon.compare(*pair)
+    result = compare(*pair)
     assert result.spatial < 0.5
     assert result.luma.gain == pytest.approx(1, abs=0.01)
     assert warned(result, "range")
@@ -74,10 +71,10 @@ def test_rgb_made_with_the_hd_matrix(reference, tmp_path):
         "ffv1",
         tmp_path / "rgb.mkv",
     )
-    assert rrmon.compare(tagged, tmp_path / "rgb.mkv").spatial < 0.5
+    assert compare(tagged, tmp_path / "rgb.mkv").spatial < 0.5
     # This way round the luma depends on how the chroma is scaled up, which no two converters do alike.
-    wrong_matrix = rrmon.compare(tmp_path / "rgb.mkv", reference)
-    assert rrmon.compare(tmp_path / "rgb.mkv", tagged).spatial < wrong_matrix.spatial / 2
+    wrong_matrix = compare(tmp_path / "rgb.mkv", reference)
+    assert compare(tmp_path / "rgb.mkv", tagged).spatial < wrong_matrix.spatial / 2
 
 
 @pytest.mark.parametrize(
@@ -87,7 +84,7 @@ def test_rgb_made_with_the_hd_matrix(reference, tmp_path):
 def test_rotation_as_metadata_against_pixels(reference, tmp_path, turn):
     ffmpeg(*turn, "-i", reference, "-c", "copy", tmp_path / "tagged.mp4")
     turned = lossless(tmp_path / "tagged.mp4", tmp_path / "turned.mp4", None)
-    assert rrmon.compare(tmp_path / "tagged.mp4", turned).score == 0
+    assert compare(tmp_path / "tagged.mp4", turned).score == 0
 
 
 def test_anamorphic_pixels_and_smaller_renditions(reference, tmp_path):
@@ -96,7 +93,7 @@ def test_anamorphic_pixels_and_smaller_renditions(reference, tmp_path):
         "half": "scale=160:90",
         "odd": "scale=214:120,setsar=1",
     }.items():
-        result = rrmon.compare(reference, lossless(reference, tmp_path / f"{name}.mp4", filters))
+        result = compare(reference, lossless(reference, tmp_path / f"{name}.mp4", filters))
         assert 0 < result.spatial < 5, name
         assert (result.events, result.warnings) == ([], []), name
 
@@ -114,7 +111,7 @@ def test_anamorphic_pixels_and_smaller_renditions(reference, tmp_path):
     ],
 )
 def test_bars_and_padding_added(reference, tmp_path, filters, phrase):
-    result = rrmon.compare(reference, lossless(reference, tmp_path / "padded.mp4", filters))
+    result = compare(reference, lossless(reference, tmp_path / "padded.mp4", filters))
     assert result.score == 0
     assert warned(result, phrase)
 
@@ -123,7 +120,7 @@ def test_bars_and_padding_added(reference, tmp_path, filters, phrase):
     "filters", ["pad=320:240:0:30", "pad=420:180:50:0", "pad=384:216:32:18", "pad=320:192:0:0"]
 )
 def test_bars_and_padding_removed(reference, tmp_path, filters):
-    result = rrmon.compare(lossless(reference, tmp_path / "padded.mp4", filters), reference)
+    result = compare(lossless(reference, tmp_path / "padded.mp4", filters), reference)
     assert result.score == 0
     assert warned(result, "bars") or warned(result, "padding")
 
@@ -131,32 +128,64 @@ def test_bars_and_padding_removed(reference, tmp_path, filters):
 @pytest.mark.parametrize("filters", ["scale=240:136,pad=240:180:0:22", "scale=256:144,pad=320:180:32:18"])
 def test_bars_on_a_scaled_and_compressed_picture(reference, tmp_path, filters):
     scaled = encode(reference, tmp_path / "scaled.mp4", crf=26, filters=filters.split(",")[0])
-    boxed = rrmon.compare(reference, encode(reference, tmp_path / "boxed.mp4", crf=26, filters=filters))
-    assert boxed.spatial < 1.3 * rrmon.compare(reference, scaled).spatial
+    boxed = compare(reference, encode(reference, tmp_path / "boxed.mp4", crf=26, filters=filters))
+    assert boxed.spatial < 1.3 * compare(reference, scaled).spatial
     assert warned(boxed, "bars")
 
 
 def test_bars_on_a_programme_that_fades_in(reference, tmp_path):
     faded = lossless(reference, tmp_path / "faded.mp4", "fade=in:3:15")
     boxed = lossless(faded, tmp_path / "boxed.mp4", "pad=320:240:0:30")
-    assert rrmon.compare(faded, boxed).score == rrmon.compare(boxed, faded).score == 0
+    assert compare(faded, boxed).score == compare(boxed, faded).score == 0
 
 
 def test_interlaced_against_deinterlaced(reference, tmp_path):
     interlaced = lossless(reference, tmp_path / "interlaced.mp4", "interlace", "-flags", "+ildct+ilme")
     deinterlaced = lossless(interlaced, tmp_path / "deinterlaced.mp4", "yadif")
     for pair in ((interlaced, deinterlaced), (deinterlaced, interlaced)):
-        result = rrmon.compare(*pair)
+        result = compare(*pair)
         assert (result.score, result.frames.delivered) == (0, 15)
         assert warned(result, "deinterlaced")
 
 
 def test_hdr_against_sdr_is_scored_with_a_warning(reference, tmp_path):
     hdr = lossless(reference, tmp_path / "hdr.mp4", "format=yuv420p10le,setparams=color_trc=smpte2084")
-    assert not warned(rrmon.compare(hdr, hdr), "transfers differ")
-    result = rrmon.compare(hdr, reference)
+    assert not warned(compare(hdr, hdr), "transfers differ")
+    result = compare(hdr, reference)
     assert result.score is not None
     assert warned(result, "transfers differ")
+
+
+@pytest.mark.parametrize(
+    ("filters", "phrase"),
+    [
+        ("scale=out_range=pc,setparams=range=tv", "a range tag looks wrong"),
+        ("lutyuv=y=val*0.8+10", "gain of 0.80"),
+        ("lutyuv=y=val+8", "offset of +8"),
+        ("swapuv", "swapped"),
+        ("hue=s=0", "lost its colour"),
+        ("lutyuv=u=val+20", "colour (chroma) is off"),
+    ],
+)
+def test_wrong_levels_and_colour_are_named(reference, tmp_path, filters, phrase):
+    result = compare(reference, lossless(reference, tmp_path / "wrong.mp4", filters))
+    assert (result.events, result.frames.unmatched, len(result.warnings)) == ([], 0, 1)
+    assert warned(result, phrase)
+
+
+@pytest.mark.parametrize("size", ["854:480", "426:240", "175:99", "32:32"])
+def test_awkward_sizes(reference, tmp_path, size):
+    sized = encode(
+        reference, tmp_path / "sized.mp4", "-pix_fmt", "yuv444p", filters=f"scale={size}", frames=8
+    )
+    assert compare(sized, sized).score == 0
+    assert compare(reference, sized).frames.unmatched == 0
+
+
+def test_a_tiny_reference_is_told_the_smallest_size(reference, tmp_path):
+    tiny = lossless(reference, tmp_path / "tiny.mp4", "scale=32:18")
+    with pytest.raises(rrmon.InputError, match="the smallest reference is 32x32"):
+        compare(tiny, tiny)
 
 
 def test_a_change_of_size_in_mid_stream(reference, tmp_path):
@@ -165,7 +194,7 @@ def test_a_change_of_size_in_mid_stream(reference, tmp_path):
         lossless(reference, tmp_path / "b.ts", "trim=start_frame=15,scale=160:90").read_bytes(),
     ]
     (tmp_path / "both.ts").write_bytes(b"".join(parts))
-    result = rrmon.compare(reference, tmp_path / "both.ts")
+    result = compare(reference, tmp_path / "both.ts")
     assert "resolution_change" in [event.kind for event in result.events]
     assert (result.frames.delivered, result.frames.unmatched) == (30, 0)
 

@@ -7,10 +7,11 @@ import numpy as np
 
 from rrmon.dsp.arrays import Floats
 from rrmon.scoring import trellis
-from rrmon.scoring.catalogue import MAX_LEAD_MS, Catalogue
+from rrmon.scoring.catalogue import MAX_LAG_MS, MAX_LEAD_MS, Catalogue
 from rrmon.scoring.cells import cells_near
 from rrmon.scoring.levels import fit_luma
-from rrmon.scoring.prints import LUMA
+from rrmon.scoring.prints import ESSENTIALS, LUMA
+from rrmon.scoring.problem import NOISE_JUMP, SLIP
 from rrmon.scoring.route import LOST, SURE, Anchor, Route, find_route
 from rrmon.scoring.search import Index
 
@@ -18,7 +19,7 @@ _REACH_MS = 1200
 _REACH_FRAMES = 72
 _SEARCH_EVERY_MS = 16_000
 _GAINS = 0.6, 1.6
-_NOISE_JUMP = 4.0
+_STILL_LEVELS = 1.0
 
 
 @dataclass
@@ -94,7 +95,7 @@ class Aligner:
         """Look for some frames, earlier or later than the settled ones, and set the clock by them."""
         assert self.position
         guess = self.expected(times[0])
-        still = accept_still and np.ptp(prints[:, LUMA], axis=0).mean() < 1
+        still = accept_still and np.ptp(prints[:, LUMA], axis=0).mean() < _STILL_LEVELS
         leads = self._index.offsets(prints, times, guess - times[0])
         if not (leads or still):
             return False
@@ -104,10 +105,22 @@ class Aligner:
         if not (route.matched[-1] and (still or route.evidence[-1] >= SURE)):
             return False
         expected = float(route.cells.starts[-1] + self.position.time_ms - times[-1])
+        if not route.proves and route.matched[1]:
+            expected -= self._stood_before(float(route.cells.starts[1]), route.cells.prints[1])
         if self.sighted and abs(expected - self.position.anchor.expected_ms) < self._reach_ms:
             return True
         self.position.anchor = replace(_adrift(expected), sighted=True)
         return True
+
+    def _stood_before(self, place_ms: float, fingerprint: Floats) -> float:
+        """How long the reference had shown a picture by then.
+
+        A still is taken to be at its very beginning. Any later place could turn a lag into a false freeze.
+        """
+        cells = cells_near(self._catalogue, np.array([place_ms - MAX_LAG_MS / 2]), MAX_LAG_MS / 2)
+        squares = (cells.prints[:, ESSENTIALS] - fingerprint[ESSENTIALS]) ** 2
+        others = cells.ends[(cells.starts < place_ms) & ~(squares.mean(axis=1) < _STILL_LEVELS**2)]
+        return place_ms - float(others.max(initial=place_ms - MAX_LAG_MS))
 
     def _look_back(self, times: Floats, prints: Floats) -> None:
         """A delivery that has jumped ahead of a live reference is found once the reference has caught up."""
@@ -152,7 +165,7 @@ class Aligner:
         for speed in 1.0, frame_for_frame:
             if abs(speed / route.anchor.speed - 1) > 0.015:
                 other = self._solve(replace(route.anchor, speed=speed), route.times, route.prints, leads)
-                route = other if other.cost < route.cost - trellis.SLIP / 2 else route
+                route = other if other.cost < route.cost - SLIP / 2 else route
         return route
 
 
@@ -167,6 +180,6 @@ def _is_doubtful(route: Route) -> bool:
         not route.matched.all()
         or (route.moves != trellis.FOLLOW).any()
         or route.evidence[-1] < SURE
-        or (noise and usual and noise > _NOISE_JUMP * usual)
+        or (noise and usual and noise > NOISE_JUMP * usual)
         or route.times[0] // _SEARCH_EVERY_MS != route.times[-1] // _SEARCH_EVERY_MS
     )

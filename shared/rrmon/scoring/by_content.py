@@ -10,7 +10,7 @@ from rrmon.dsp.arrays import Floats
 from rrmon.scoring.aligner import Aligner, Position
 from rrmon.scoring.catalogue import MAX_LAG_MS, MAX_LEAD_MS, Catalogue
 from rrmon.scoring.judge import Account, Judge
-from rrmon.scoring.prints import prints_of
+from rrmon.scoring.prints import is_cut, is_flat, prints_of
 from rrmon.scoring.result import Alignment, AlignmentState, Status
 from rrmon.scoring.route import SURE, Route
 from rrmon.scoring.verdict import Judged
@@ -42,16 +42,14 @@ class ByContent:
         self._aligner = Aligner(catalogue, progress.position)
         self._judge = Judge(catalogue, progress.account, warnings)
         self._pending: list[tuple[Chunk, Floats]] = []
-        self._searched: tuple[int, int] | None = None
+        self._searched: tuple[tuple[int, ...], bool] = (), False
 
     def ready_for(self, chunk: Chunk, later: Iterable[Chunk]) -> bool:
         self._update(chunk)
-        if not self._aligner.sighted:
-            self._sight([c for c in islice(chain([chunk], later), _CHUNKS_TO_SIGHT) if c.frames])
-        if self._aligner.sighted:
-            self._update(chunk)
-            return self._catalogue.until_ms > self._aligner.expected(chunk.times_ms[-1])
-        return self._has_waited_for(chunk)
+        if self._is_adrift(chunk) and not self._sight(islice(chain([chunk], later), _CHUNKS_TO_SIGHT)):
+            return self._is_surely_black(chunk) or self._has_waited_for(chunk)
+        self._update(chunk)
+        return self._catalogue.until_ms > self._aligner.expected(chunk.times_ms[-1])
 
     def feed(self, chunk: Chunk) -> list[Judged]:
         prints = prints_of(self._delivered, chunk)
@@ -59,9 +57,7 @@ class ByContent:
             return [*self.finish(), Judged(chunk, prints, [])]
         self._pending.append((chunk, prints))
         self._update(chunk)
-        first, first_prints = self._pending[0]
-        if not self._aligner.sighted:
-            self._aligner.guess(float(first.times_ms[0]), first_prints[0], first.clock_ms)
+        self._guess(self._pending[0][0])
         if chunk.marks[-1] & Mark.BEFORE_LULL:
             return self.finish()
         if len(self._pending) == 1:
@@ -107,16 +103,37 @@ class ByContent:
             needed = position.anchor.expected_ms, self._aligner.expected(chunk.until_ms)
         self._catalogue.update(chunk.clock_ms, needed)
 
-    def _sight(self, chunks: list[Chunk]) -> None:
-        edition = self._catalogue.until_ms, chunks[-1].number
-        if edition == self._searched:
-            return
-        self._searched = edition
-        first = self._pending[0][0] if self._pending else chunks[0]
-        self._aligner.guess(float(first.times_ms[0]), prints_of(self._delivered, first)[0], first.clock_ms)
-        for chunk in chunks:
-            if self._aligner.sight(chunk.times_ms.astype(float), prints_of(self._delivered, chunk), True):
-                return
+    def _is_adrift(self, chunk: Chunk) -> bool:
+        """Whether nothing has been found yet, or only a still that is now over."""
+        position = self._aligner.position
+        if not (position and self._aligner.sighted):
+            return True
+        if self._progress.account.proven:
+            return False
+        before = self._pending[-1][1][-1] if self._pending else np.array(position.fingerprint)
+        return is_cut(before, prints_of(self._delivered, chunk)[-1])
+
+    def _sight(self, waiting: Iterable[Chunk]) -> bool:
+        """Set the clock by the first chunk that can be found. The same search is not made twice."""
+        chunks = [chunk for chunk in waiting if chunk.frames]
+        edition = self._catalogue.until_ms, chunks[0].number, chunks[-1].number
+        if edition != self._searched[0]:
+            self._guess(self._pending[0][0] if self._pending else chunks[0])
+            frames = ((chunk.times_ms.astype(float), prints_of(self._delivered, chunk)) for chunk in chunks)
+            self._searched = edition, any(self._aligner.sight(*pair, accept_still=True) for pair in frames)
+        return self._searched[1]
+
+    def _guess(self, first: Chunk) -> None:
+        if not self._aligner.sighted:
+            self._aligner.guess(
+                float(first.times_ms[0]), prints_of(self._delivered, first)[0], first.clock_ms
+            )
+
+    def _is_surely_black(self, chunk: Chunk) -> bool:
+        """Whether it is flat while the reference never is, so that there is no place to wait for."""
+        entries = [entry for entry in self._catalogue.entries if entry.frames]
+        flat = is_flat(prints_of(self._delivered, chunk)).all()
+        return bool(flat and entries and not any(entry.has_flat for entry in entries))
 
     def _has_waited_for(self, chunk: Chunk) -> bool:
         """Whether the reference has gone on for so long that the delivery cannot be merely ahead of it."""
@@ -160,20 +177,23 @@ class ByContent:
             return "mismatch"
         if not any(entry.frames for entry in catalogue.entries):
             return "no_reference"
-        if catalogue.archive.ended:
+        if catalogue.archive.ended or self._is_surely_black(chunk):
             return "mismatch"
-        young = (
-            chunk.clock_ms
-            and catalogue.first_clock_ms
-            and chunk.clock_ms - catalogue.first_clock_ms < MAX_LAG_MS
-        )
-        return "mismatch" if self._has_waited_for(chunk) and not young else "no_reference"
+        began, now = catalogue.first_clock_ms, chunk.clock_ms
+        if began and now and now - began < MAX_LAG_MS:
+            return "no_reference"  # a late delivery may still be showing what came before the sender began
+        return "mismatch" if self._has_waited_for(chunk) else "no_reference"
 
     def _note_progress(self, route: Route, row: int, chunk: Chunk) -> None:
         if route.proves:
             self._progress.moved_ms = float(route.times[row])
         entry = self._catalogue.holding(int(route.cells.frames[row]))
-        if entry and entry.clock_ms is not None and chunk.clock_ms is not None:
+        if (
+            self._progress.account.proven
+            and entry
+            and entry.clock_ms is not None
+            and chunk.clock_ms is not None
+        ):
             received = chunk.clock_ms + route.times[row] - chunk.times_ms[0]
             self._progress.delay_ms = float(
                 received - (entry.clock_ms + route.cells.starts[row] - entry.start_ms)

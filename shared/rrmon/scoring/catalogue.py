@@ -31,6 +31,7 @@ class Entry:
     keys: Floats
     """The directions of a few frames, by which a search finds the chunk."""
     key_times: Integers
+    has_flat: bool
 
 
 class Catalogue:
@@ -140,7 +141,8 @@ class Catalogue:
         at = bisect_left(self.entries, number, key=lambda entry: entry.number)
         start = int(chunk.times_ms[0]) if chunk.frames else chunk.until_ms
         keys = directions(prints[rows]), chunk.times_ms[rows]
-        entry = Entry(number, chunk.first_frame, chunk.frames, start, chunk.until_ms, chunk.clock_ms, *keys)
+        place = number, chunk.first_frame, chunk.frames, start, chunk.until_ms, chunk.clock_ms
+        entry = Entry(*place, *keys, has_flat=bool(is_flat(prints).any()))
         self.entries.insert(at, entry)
         self.notes.update(dict.fromkeys(chunk.notes))
         if chunk.frames:

@@ -23,6 +23,9 @@ class Cells(NamedTuple):
     chunks: Integers
     prints: Floats
 
+    def take(self, rows: Integers | slice) -> "Cells":
+        return Cells(*(column[rows] for column in self))  # type: ignore[arg-type]
+
 
 def cells_near(catalogue: Catalogue, times_ms: Floats, reach_ms: float) -> Cells:
     times = np.sort(times_ms)
@@ -32,15 +35,11 @@ def cells_near(catalogue: Catalogue, times_ms: Floats, reach_ms: float) -> Cells
     if len(parts) == 1:
         return parts[0]
     joined = _join(parts)
-    return _take(joined, np.unique(joined.starts, return_index=True)[1])  # a long frame lies in two stretches
+    return joined.take(np.unique(joined.starts, return_index=True)[1])  # a long frame lies in two stretches
 
 
 def _join(parts: list[Cells]) -> Cells:
     return Cells(*(np.concatenate(column) for column in zip(*parts, strict=True)))
-
-
-def _take(cells: Cells, rows: Integers | slice) -> Cells:
-    return Cells(*(column[rows] for column in cells))  # type: ignore[arg-type]
 
 
 def _stretch(catalogue: Catalogue, first_ms: float, last_ms: float) -> Cells:
@@ -51,7 +50,7 @@ def _stretch(catalogue: Catalogue, first_ms: float, last_ms: float) -> Cells:
     if not len(gaps):
         return seen
     joined = _join([seen, *(_unseen(edges[0][gap], edges[1][gap], period) for gap in gaps)])
-    return _take(joined, np.argsort(joined.starts, kind="stable"))
+    return joined.take(np.argsort(joined.starts, kind="stable"))
 
 
 def _seen(catalogue: Catalogue, first_ms: float, last_ms: float) -> Cells:
@@ -68,7 +67,7 @@ def _seen(catalogue: Catalogue, first_ms: float, last_ms: float) -> Cells:
     ends[broken] = np.minimum(ends[broken], starts[broken] + catalogue.period_ms)
     numbers = np.repeat([chunk.number for chunk in chunks], [chunk.frames for chunk in chunks])
     cells = Cells(starts, ends, frames, numbers, np.concatenate([prints for _, prints in loaded]))
-    return _take(cells, slice(np.searchsorted(ends, first_ms), np.searchsorted(starts, last_ms, "right")))
+    return cells.take(slice(np.searchsorted(ends, first_ms), np.searchsorted(starts, last_ms, "right")))
 
 
 def _unseen(first_ms: float, last_ms: float, period_ms: float) -> Cells:

@@ -1,12 +1,16 @@
-"""A scorer's state as bytes, so that a live job can go on in another process."""
+"""A scorer's state as bytes, so that a live job can go on in another process.
+
+It is JSON, and lives in users' databases. A new field needs a default, and one that is gone is ignored. Raise
+_VERSION only when the meaning of a field changes.
+"""
 
 import json
 import zlib
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cache
 from typing import TYPE_CHECKING
 
-from rrmon.errors import FormatError
 from rrmon.scoring.by_content import Progress
 from rrmon.scoring.tally import Totals
 
@@ -14,6 +18,9 @@ if TYPE_CHECKING:
     from pydantic import TypeAdapter
 
 _VERSION = 1
+_STARTED_AFRESH = (
+    "the saved state of scoring could not be read, so scoring began again from the stored features"
+)
 
 
 @dataclass
@@ -38,12 +45,9 @@ def dump_state(state: State) -> bytes:
 
 
 def load_state(data: bytes) -> State:
-    try:
+    """One that cannot be read gives a fresh state, so the stored chunks are scored again from the first."""
+    with suppress(zlib.error, ValueError, TypeError):
         version, fields = json.loads(zlib.decompress(data))
         if version == _VERSION:
             return _adapter().validate_python(fields)
-    except (zlib.error, ValueError, TypeError) as error:
-        raise FormatError("the scorer's checkpoint is damaged; score the delivery afresh") from error
-    raise FormatError(
-        f"the scorer's checkpoint has version {version}, not {_VERSION}; score the delivery afresh"
-    )
+    return State(warnings={"checkpoint": _STARTED_AFRESH})

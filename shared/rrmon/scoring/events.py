@@ -13,6 +13,7 @@ class EventLog:
 
     events: list[Event] = field(default_factory=list)
     last_ends: dict[str, float] = field(default_factory=dict)
+    forgotten: int = 0
 
     def add(self, kind: EventKind, start_ms: float, end_ms: float) -> Event:
         """The event that now covers the span: a new one, or the last of its kind if the two touch."""
@@ -24,5 +25,12 @@ class EventLog:
                 self.events[at] = Event(kind, self.events[at].start_s, end)
                 return self.events[at]
         self.events.append(Event(kind, start, end))
-        del self.events[:-_KEPT]
+        if len(self.events) > _KEPT:
+            self.forgotten += 1
+            del self.events[0]
         return self.events[-1]
+
+    def warnings(self) -> list[str]:
+        if not self.forgotten:
+            return []
+        return [f"only the last {_KEPT} events are listed, of {_KEPT + self.forgotten}"]

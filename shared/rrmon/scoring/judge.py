@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 from rrmon.dsp.arrays import Integers
 from rrmon.scoring.catalogue import Catalogue
-from rrmon.scoring.prints import is_cut, is_flat
+from rrmon.scoring.prints import CLEAR_CONTRAST, CONTRAST, is_cut, is_flat
 from rrmon.scoring.result import Status
 from rrmon.scoring.route import LOST, SURE, Route
 from rrmon.scoring.steps import History, Step, StepReader
@@ -37,7 +37,8 @@ class Judge:
     def verdicts(self, route: Route, marks: Integers, count: int, unplaced: Status) -> list[Verdict]:
         """For rows 1 to `count`. `unplaced` is the status of a picture that has no place."""
         steps = StepReader(route, marks, self._account.history, self._catalogue.period_ms).read(count)
-        frames, chunks, flat = route.cells.frames.tolist(), route.cells.chunks.tolist(), is_flat(route.prints)
+        frames, chunks = route.cells.frames.tolist(), route.cells.chunks.tolist()
+        flat, faint = is_flat(route.prints), route.prints[:, CONTRAST] < CLEAR_CONTRAST
         same_steps, row_marks = self._same_steps(route), marks.tolist()
         verdicts = []
         for row, step in enumerate(steps, 1):
@@ -46,7 +47,7 @@ class Judge:
                 status: Status = "freeze" if step.frozen else "ok"
             else:
                 status = unplaced if frames[row] == LOST else self._unseen_status(route, row)
-            if status in ("freeze", "mismatch") and flat[row]:
+            if (status == "freeze" and flat[row]) or (status == "mismatch" and faint[row]):
                 status = "black"
             self._account.status = status
             self._account.any_fault |= status in ("mismatch", "black")

@@ -53,14 +53,18 @@ def tolerance(contrast: Floats) -> Floats:
     return (ALIKE * contrast) ** 2 + ALIKE_LEVELS**2
 
 
-def alike(first: Floats, second: Floats) -> Mask:
-    """Whether each row of `first` can show the same picture as each row of `second`. Unknown is alike."""
+def alike(first: Floats, second: Floats, known_error: float = 0.0) -> Mask:
+    """Whether each row of `first` can show the same picture as each row of `second`. Unknown is alike.
+
+    A stream that is known to have large errors gets up to twice the tolerance.
+    """
     squares = mean_squares(first[:, CONTRAST : LUMA.stop], second[:, CONTRAST : LUMA.stop])
     if np.isnan(first[:, LUMA]).any() or not has_sketch(second)[~np.isnan(second[:, MEAN])].all():
         outline = slice(CONTRAST, ESSENTIALS.stop)
         squares = np.where(np.isnan(squares), mean_squares(first[:, outline], second[:, outline]), squares)
     contrast = np.maximum(first[:, CONTRAST, None], second[:, CONTRAST])
-    differ: Mask = squares > tolerance(contrast)
+    limit = tolerance(contrast)
+    differ: Mask = (squares > limit) & ((squares > known_error) | (squares > 2 * limit))
     differ |= np.abs(first[:, MEAN, None] - second[:, MEAN]) > ALIKE_MEANS + 2 * contrast
     differ |= is_flat(first)[:, None] & (contrast >= CLEAR_CONTRAST)
     return ~differ

@@ -98,7 +98,7 @@ class Scorer:
             budget_kbps=self._header.budget_kbps,
             terms=terms,
             events=sorted(totals.log.events, key=lambda event: event.start_s),
-            warnings=list(dict.fromkeys([*self._state.warnings.values(), *totals.levels.warnings()])),
+            warnings=[*self._state.warnings.values(), *totals.levels.warnings(), *totals.log.warnings()],
         )
 
     def checkpoint(self) -> bytes:

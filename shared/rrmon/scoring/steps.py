@@ -1,6 +1,7 @@
 """Reads a route's steps as cadence, drops, repeats and freezes."""
 
 from dataclasses import dataclass, field
+from statistics import median
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +18,8 @@ _SILENT_FREEZE_MS = 1000
 _CADENCE_FRAMES = 12
 _CADENCE_MS = 500
 _SAME_PICTURE_LEVELS = 0.3
+_WHOLE_FRAME = 0.9
+"""A slip of less than this is a change of frame rate whose phase the pictures did not show at first."""
 
 
 class Step(NamedTuple):
@@ -53,7 +56,7 @@ class StepReader:
         self._marks: list[int] = marks.tolist()
         self._times: list[float] = route.times.tolist()
         self._frames: list[int] = route.cells.frames.tolist()
-        self._moves: list[int] = route.moves.tolist()
+        self._moves: list[float] = route.moves.tolist()
         self._durations = [*history.durations, *np.diff(route.times).tolist()]
         self._catch_ups = [*history.catch_ups_ms, *route.times[1:][route.moves[1:] == CATCH_UP].tolist()]
 
@@ -80,7 +83,11 @@ class StepReader:
         until = self._times[end] if end else 2 * self._times[-1] - self._times[-2]
         excess = until - history.shown_ms - (cells.ends[row] - cells.starts[row])
         history.frozen = history.frozen or bool(excess >= FREEZE_MS - 2)
-        if not history.frozen and end and self._is_rhythmic(end):
+        if (
+            not history.frozen
+            and end
+            and (self._is_rhythmic(end) or excess < _WHOLE_FRAME * self._usual(row))
+        ):
             return _REGULAR
         return Step(repeated=True, frozen=history.frozen)
 
@@ -102,14 +109,21 @@ class StepReader:
             return _UNRELATED  # the offset before was a guess, which the pictures have now put right
         if frame < before:
             return Step(rewound=True)
-        if self._is_rhythmic(row) or (self._moves[row] == FOLLOW and self._is_cadence(row)):
+        return self._skip(row, passed)
+
+    def _skip(self, row: int, passed_ms: float) -> Step:
+        """A step past some frames of the reference."""
+        usual, skipped = self._usual(row), self._frames[row] - self._frames[row - 1] - 1
+        beyond_cadence = (passed_ms - max(usual, self._period)) / self._period
+        if self._is_cadence(row) if self._moves[row] == FOLLOW else beyond_cadence < _WHOLE_FRAME:
             return _REGULAR
-        usual = float(np.median(self._neighbours(row) or [self._period]))
-        beyond_cadence = max(1, round((passed - max(usual, self._period)) / self._period))
-        dropped = (
-            frame - before - 1 if usual < 1.02 * self._period else min(beyond_cadence, frame - before - 1)
-        )
+        if self._is_rhythmic(row):
+            return _REGULAR
+        dropped = skipped if usual < 1.02 * self._period else min(max(1, round(beyond_cadence)), skipped)
         return Step(dropped=dropped, stalled=self._times[row] - self._times[row - 1] >= _SILENT_FREEZE_MS)
+
+    def _usual(self, row: int) -> float:
+        return median(self._neighbours(row) or [self._period])
 
     def _neighbours(self, row: int) -> list[float]:
         """The durations of the frames around the step to `row`."""

@@ -1,0 +1,143 @@
+"""What it costs to put a delivered frame in a reference cell.
+
+A misfit is a mean squared difference of fingerprints, in levels of luma, and its cost is its logarithm. So
+only ratios count, and the same prices serve at any quality of encoding.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from rrmon.dsp.arrays import Floats, Mask
+from rrmon.scoring.cells import Cells
+from rrmon.scoring.prints import CONTRAST, ESSENTIALS, LUMA, MEAN, alike, is_flat, mean_squares, tolerance
+
+SLIP = 1.0
+"""The unit of cost: leaving the clock by one frame."""
+NOISE_JUMP = 4.0
+"""The misfit of true pairs seldom grows by more than this factor from one second to the next."""
+
+_SIZE_SHARE = 0.1
+"""What the size of a difference counts for, beside its change. Most of it is the encoder's, and lasts."""
+_LEEWAY = 0.2
+"""The share of a frame's smallest difference that is added to all, so that small gains on it count little."""
+_LAG_FORGIVEN = 0.75
+"""An encoder short of bits keeps old blocks, so its frame looks like an earlier one than it is."""
+_BAD_FRAME = 8.0
+"""The mean squared error of an encoder's worst frames, against the usual misfit."""
+_UNKNOWN_FIT = 1.3
+"""A cell with no picture is taken to fit a little worse than is usual."""
+_SKIPPED_SHARE, _SKIPPED_LEVELS = 0.7, 0.2
+"""An encoder may leave out a change up to this share of its error, and this much more."""
+_HOLD_ON = 0.15
+_HELD_LEVELS = 0.7
+"""How much a held picture may still change, as its encoder refines it."""
+_FRESH_NOISE_MS = 33
+"""Frames closer in time than this share much of their noise, and so count for less."""
+
+
+class _Detail(NamedTuple):
+    """How much of the fingerprints is compared."""
+
+    columns: slice
+    floor: float
+    """The misfit that quantising alone may cause."""
+    weight: float
+
+
+_WHOLE, _OUTLINE = _Detail(LUMA, 0.03, 0.85), _Detail(ESSENTIALS, 0.2, 0.15)
+
+
+class Problem(NamedTuple):
+    """Row 0 of the delivered frames is the last one already settled."""
+
+    changes: Floats
+    """Of the delivered fingerprint, from the frame before."""
+    elapsed: Floats
+    """Reference time that should pass from the frame before."""
+    reference: Floats
+    starts: Floats
+    ends: Floats
+    seen: Mask
+    landmarks: Mask
+    """Cells that a path may jump to. A flat or unseen one would take in any black frame."""
+    sizes: Floats
+    """The part of the misfit that needs no step, by frame and cell. Infinite for another picture."""
+    nearest: Floats
+    """Each frame's smallest mean squared difference from any cell: about the encoder's error."""
+    lost: Floats
+    """The misfit of having no place, by frame."""
+    neutral: Floats
+    """The misfit where nothing is known, by frame."""
+    skipped: Floats
+    """How much of a change the encoder may have left out, by frame."""
+    holding: Floats
+    """The price of holding, by frame. It is high where the delivered picture moves."""
+    weight: float
+    """Cost of a misfit e times as large."""
+    period: float
+    pad: float
+    """By how much a timestamp may be off."""
+    drift: float
+    """The share of elapsed time by which the clocks may part."""
+    overlap: float
+    """The share of the clock's interval that a cell must cover to be on the clock."""
+    opening: bool
+    """No frame has been placed yet, so the clock is a guess."""
+
+
+def pose(
+    prints: Floats, elapsed: Floats, cells: Cells, period_ms: float, noise: float | None, opening: bool
+) -> Problem:
+    """`prints` are at the reference's levels. `noise` is the usual misfit of a true pair, once known."""
+    seen = ~np.isnan(cells.prints[:, MEAN])
+    thin = np.isnan(prints[:, LUMA]).any() or np.isnan(cells.prints[seen, LUMA]).any()
+    detail = _OUTLINE if thin else _WHOLE
+    delivered, reference = (np.ascontiguousarray(side[:, detail.columns]) for side in (prints, cells.prints))
+    squares = mean_squares(delivered, reference)
+    nearest = np.nan_to_num(np.fmin.reduce(squares, axis=1))
+    floors = detail.floor + _LEEWAY * nearest
+    lag = squares - np.fmin.accumulate(squares, axis=1)
+    squares -= np.minimum(_LAG_FORGIVEN * lag, nearest[:, None])
+    sizes = _SIZE_SHARE * squares + floors[:, None]
+    sizes[~alike(prints, cells.prints, _BAD_FRAME * (noise or 0))] = np.inf
+    changes = np.nan_to_num(np.diff(delivered, axis=0, prepend=delivered[:1]))
+    motion = (changes**2).mean(axis=1)
+    noise = noise or detail.floor + float(np.sort(nearest)[len(nearest) // 4])
+    usual = (floors + _SIZE_SHARE * nearest).clip(noise, NOISE_JUMP * noise)
+    lost = tolerance(np.nan_to_num(prints[:, CONTRAST])) + floors
+    steady = _is_steady(elapsed[1:], (cells.ends - cells.starts)[seen], period_ms)
+    weight = detail.weight * math.sqrt(min(1, max(np.median(elapsed[1:]), 4) / _FRESH_NOISE_MS))
+    return Problem(
+        changes=changes,
+        elapsed=elapsed,
+        reference=reference,
+        starts=cells.starts,
+        ends=cells.ends,
+        seen=seen,
+        landmarks=seen & ~is_flat(cells.prints),
+        sizes=sizes,
+        nearest=nearest,
+        lost=lost,
+        neutral=np.minimum(_UNKNOWN_FIT * usual + motion, lost / 2),
+        skipped=_SKIPPED_SHARE * np.sqrt(nearest) + _SKIPPED_LEVELS,
+        holding=weight * (_HOLD_ON + np.log1p(motion / _HELD_LEVELS**2)),
+        weight=weight,
+        period=period_ms,
+        pad=0.0 if steady else 1 + period_ms / 25,
+        drift=0.05 if steady else 0.003,
+        overlap=0.5 if steady else 0.0,
+        opening=opening,
+    )
+
+
+def _is_steady(elapsed: Floats, durations: Floats, period_ms: float) -> bool:
+    """Whether delivered frames come at whole multiples of the reference's period, but for a few."""
+    regular = durations[np.abs(durations - period_ms) < period_ms / 4 + 1]
+    if len(regular) < 0.9 * len(durations):
+        return False
+    period = regular.mean() if len(regular) > 8 else period_ms
+    errors = elapsed - np.maximum(np.round(elapsed / period), 1) * period
+    small = errors[np.abs(errors) < period / 4 + 1]
+    return bool(len(small) >= 0.9 * len(errors) and abs(small.sum()) < 0.015 * period * len(small) + 2)
