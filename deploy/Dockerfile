@@ -12,6 +12,10 @@ RUN python3 -m venv /opt/rrmon \
 print(*project["dependencies"], *project["optional-dependencies"]["cluster"], sep="\n")' > requirements.txt \
     && pip install --quiet --constraint constraints.txt --requirement requirements.txt
 
+# srt:// sources need the ffmpeg command. This wheel holds one as a single file.
+RUN pip install --quiet --constraint constraints.txt imageio-ffmpeg \
+    && ln -s "$(python -c 'import imageio_ffmpeg; print(imageio_ffmpeg.get_ffmpeg_exe())')" /opt/rrmon/bin/ffmpeg
+
 COPY . .
 RUN pip install --quiet --no-deps .
 

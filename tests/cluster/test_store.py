@@ -177,7 +177,7 @@ def test_rows_that_are_written_again_are_read_once(store):
     key = make(store)
     for second in ((0, range(10)), (0,), (0, range(10, 20)), (1,), (1,)):
         store.write(add_second, key, *second)
-    assert [row.frame for row in store.read(frames.page, key, EVERYTHING[5:], 999)] == list(range(5, 50))
+    assert [row["frame"] for row in store.read(frames.page, key, EVERYTHING[5:], 999)] == list(range(5, 50))
     assert (len(store.read(seconds.page, key, EVERYTHING, 999)), count(store, schema.events)) == (2, 2)
 
 
@@ -185,7 +185,7 @@ def test_a_downsampled_range_keeps_the_worst_seconds(store):
     key = make(store)
     store.write(seconds.add, key, [SecondRow(n, "ok", 1.0, 10.0 if n == 77 else 90.0) for n in range(128)])
     rows, step = store.read(seconds.downsampled, key, range(128), 2, False)
-    assert (step, [row.quality for row in rows], rows[1].time_s) == (64, [90, 10], 77)
+    assert (step, [row["quality"] for row in rows], rows[1]["time_s"]) == (64, [90, 10], 77)
 
 
 def test_a_staged_body_becomes_a_part(store):
@@ -227,6 +227,6 @@ def test_a_live_delivery_loses_its_frame_rows_first_and_then_its_seconds(store, 
         make(store, id=f"file{number}", state="done")
         store.write(add_second, key, number)
     retention.expire(store, SETTINGS, (Kind.DELIVERY,))
-    assert [row.time_s for row in store.read(seconds.page, key, EVERYTHING, 99)] == [1, 2]
-    assert [row.frame for row in store.read(frames.page, key, EVERYTHING, 99)] == list(range(50, 75))
+    assert [row["time_s"] for row in store.read(seconds.page, key, EVERYTHING, 99)] == [1, 2]
+    assert [row["frame"] for row in store.read(frames.page, key, EVERYTHING, 99)] == list(range(50, 75))
     assert ids(store) == ["a", "file1", "file2"]

@@ -8,6 +8,7 @@ from sqlalchemy import Connection
 
 from rrmon.service import lifecycle
 from rrmon.service.errors import NotFoundError
+from rrmon.service.logs import about
 from rrmon.service.store import resources
 
 log = logging.getLogger(__name__)
@@ -28,7 +29,7 @@ def count_death(db: Connection, key: int, earlier: Deaths, cause: str, *, was_ki
     """Fails the resource if this is one too many."""
     with suppress(NotFoundError):
         resource = resources.get(db, key)
-        log.warning("the worker of %s %s died (%s)", resource.kind, resource.id, cause)
+        log.warning("its worker died (%s)", cause, extra=about(resource.kind, resource.id))
         times = 1 if resource.last_chunk > earlier.last_chunk else earlier.times + 1
         if times < (_MOST_KILLS if was_killed else _MOST_CRASHES):
             return Deaths(times, resource.last_chunk)
