@@ -29,7 +29,7 @@ class Programme:
     """RGB, for any frame number."""
     fps: int
     seconds: int
-    """As a file. Live, it has no end."""
+    """How much of it makes a file."""
 
 
 def own_footage() -> Programme:

@@ -1,16 +1,16 @@
 """The reference, and three ways to deliver it."""
 
 from collections.abc import Generator, Iterator
-from contextlib import ExitStack, closing
+from contextlib import closing
 from dataclasses import dataclass
-from itertools import count
+from itertools import count, islice
 
 from rrmon.demo import interrupts
 from rrmon.demo.programme import Programme
 from rrmon.dsp.arrays import Plane
-from rrmon.video.encode import SegmentEncoder
+from rrmon.video.encode import Coded, H264Encoder, TransportStream
 
-# As shares of a cycle of faults.
+# As shares of the tape.
 _FROZEN = 0.25, 0.42
 _DROPPED = 0.66, 0.7
 
@@ -20,44 +20,64 @@ class Rendition:
     id: str
     about: str
     crf: int
-    preset: str = "veryfast"
+    preset: str = "superfast"
     faulty: bool = False
 
 
-REFERENCE = Rendition("demo", "the master", crf=10, preset="ultrafast")
+REFERENCE = Rendition("demo", "the master", crf=13, preset="ultrafast")
 DELIVERIES = (
-    Rendition("demo-clean", "plenty of bits", crf=18),
+    Rendition("demo-clean", "plenty of bits", crf=20),
     Rendition("demo-starved", "too few bits", crf=37),
-    Rendition("demo-faulty", "freezes and drops", crf=24, faulty=True),
+    Rendition("demo-faulty", "freezes and drops", crf=26, faulty=True),
 )
+RENDITIONS = REFERENCE, *DELIVERIES
 
 
-def segments(programme: Programme, cycle_s: int) -> Generator[dict[Rendition, bytes], None, None]:
-    """A second of every rendition at a time, without end. The faults come back every `cycle_s`."""
-    fps = programme.fps
-    height, width = programme.picture(0).shape[:2]
-    with ExitStack() as stack:
-        encoders = {
-            each: stack.enter_context(closing(SegmentEncoder(width, height, fps, each.crf, each.preset)))
-            for each in (REFERENCE, *DELIVERIES)
-        }
-        for first in count(0, fps):
-            interrupts.check()
-            whole = {frame: programme.picture(frame) for frame in range(first, first + fps)}
-            broken = _with_faults(programme, whole, cycle_s * fps)
-            yield {
-                each: encoder.segment(broken if each.faulty else whole.items())
-                for each, encoder in encoders.items()
+class Tape:
+    """Some seconds of every rendition. Each is encoded once, so playing it in a loop costs little."""
+
+    def __init__(self, programme: Programme, seconds: int) -> None:
+        self.seconds = seconds
+        self._programme = programme
+        height, width = programme.picture(0).shape[:2]
+        self._encoders = {r: H264Encoder(width, height, programme.fps, r.crf, r.preset) for r in RENDITIONS}
+        self._recorded: list[dict[Rendition, list[Coded]]] = []
+
+    def record(self) -> bool:
+        """Encodes one more second, or says False if there is none left."""
+        interrupts.check()
+        if len(self._recorded) == self.seconds:
+            return False
+        first, fps = len(self._recorded) * self._programme.fps, self._programme.fps
+        whole = {frame: self._programme.picture(frame) for frame in range(first, first + fps)}
+        self._recorded.append(
+            {
+                each: encoder.encode(self._with_faults(whole) if each.faulty else whole.items())
+                for each, encoder in self._encoders.items()
             }
+        )
+        return True
 
+    def segments(self, rendition: Rendition) -> Generator[bytes, None, None]:
+        """A second at a time, without end."""
+        fps = self._programme.fps
+        with closing(TransportStream(fps)) as stream:
+            for number in count():
+                second = number % self.seconds
+                if second == len(self._recorded):
+                    self.record()
+                yield stream.piece(self._recorded[second][rendition], (number - second) * fps)
 
-def _with_faults(programme: Programme, whole: dict[int, Plane], cycle: int) -> Iterator[tuple[int, Plane]]:
-    frozen, dropped = (range(int(start * cycle), int(end * cycle)) for start, end in (_FROZEN, _DROPPED))
-    held = None
-    for frame, picture in whole.items():
-        place = frame % cycle
-        if place in frozen:
-            held = programme.picture(frame - place + frozen.start) if held is None else held
-            yield frame, held
-        elif place not in dropped:
-            yield frame, picture
+    def file(self, rendition: Rendition, seconds: int) -> bytes:
+        with closing(self.segments(rendition)) as segments:
+            return b"".join(islice(segments, seconds))
+
+    def _with_faults(self, whole: dict[int, Plane]) -> Iterator[tuple[int, Plane]]:
+        frames = self.seconds * self._programme.fps
+        frozen, dropped = (
+            range(int(start * frames), int(end * frames)) for start, end in (_FROZEN, _DROPPED)
+        )
+        held = self._programme.picture(frozen.start)
+        for frame, picture in whole.items():
+            if frame not in dropped:
+                yield frame, held if frame in frozen else picture

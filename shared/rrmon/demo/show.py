@@ -6,14 +6,15 @@ from pathlib import Path
 
 from rrmon.client import ReceiverClient, SenderClient
 from rrmon.demo import interrupts
-from rrmon.demo.programme import Programme, footage_of, own_footage
-from rrmon.demo.renditions import REFERENCE, segments
+from rrmon.demo.programme import footage_of, own_footage
+from rrmon.demo.renditions import REFERENCE, Tape
 from rrmon.demo.services import Addresses, Child, own_services, wait_until_up
 from rrmon.demo.table import score_table
 from rrmon.demo.traffic import Traffic
 from rrmon.errors import ServiceError
 from rrmon.net.redact import redact
 
+_LIVE_LOOP_S = 24
 _TABLE_EVERY_S = 20
 _KEY = (
     "Quality runs from 0 to 100, and higher is better. Score is SpEED-VQA: 0 is identical, higher is worse."
@@ -32,11 +33,12 @@ def show(source: Path | None, elsewhere: Addresses | None, *, once: bool) -> Non
 
 def _show(stack: ExitStack, source: Path | None, elsewhere: Addresses | None, once: bool) -> None:
     programme = footage_of(source) if source else own_footage()
+    tape = Tape(programme, programme.seconds if once else _LIVE_LOOP_S)
     addresses, children, compiler = elsewhere, list[Child](), None
     if addresses is None:
         _say("Starting a sender and a receiver. The first run also compiles rrmon's kernels.")
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="rrmon-demo-")))
-        compiler = stack.enter_context(closing(_compile_kernels(folder, programme)))
+        compiler = stack.enter_context(closing(_compile_kernels(folder, tape)))
         addresses, children = stack.enter_context(own_services(folder, usual_ports=not once))
     sender = stack.enter_context(SenderClient(addresses.sender, addresses.token))
     receiver = stack.enter_context(ReceiverClient(addresses.receiver, addresses.token))
@@ -49,24 +51,24 @@ def _show(stack: ExitStack, source: Path | None, elsewhere: Addresses | None, on
     if not once:
         _say(_directions(addresses))
     while compiler and compiler.is_running():
-        interrupts.pause()
+        if not tape.record():
+            interrupts.pause()
     if once:
-        _once(traffic, programme)
+        _once(traffic, tape)
     else:
-        _live(traffic, programme, children)
+        _live(traffic, tape, children)
 
 
-def _compile_kernels(folder: Path, programme: Programme) -> Child:
+def _compile_kernels(folder: Path, tape: Tape) -> Child:
     """One comparison fills numba's cache. Otherwise four workers would each do it, and fall behind."""
     clip = folder / "clip.ts"
-    with closing(segments(programme, programme.seconds)) as stream:
-        clip.write_bytes(next(stream)[REFERENCE])
+    clip.write_bytes(tape.file(REFERENCE, 1))
     return Child(folder, "rrmon.cli", "compare", clip, clip)
 
 
-def _once(traffic: Traffic, programme: Programme) -> None:
-    _say(f"Sending a reference of {programme.seconds} s and three encodes of it.")
-    traffic.send_files(programme)
+def _once(traffic: Traffic, tape: Tape) -> None:
+    _say(f"Sending a reference of {tape.seconds} s and three encodes of it.")
+    traffic.send_files(tape)
     deliveries = traffic.deliveries()
     _say(f"\n{score_table(deliveries)}\n\n{_KEY}")
     for delivery in deliveries:
@@ -74,9 +76,9 @@ def _once(traffic: Traffic, programme: Programme) -> None:
             raise ServiceError(f"{delivery.id} could not be measured")
 
 
-def _live(traffic: Traffic, programme: Programme, children: list[Child]) -> None:
+def _live(traffic: Traffic, tape: Tape, children: list[Child]) -> None:
     _say(f"Three live streams are on air. Ctrl-C ends the demo.\n{_KEY}")
-    with closing(traffic.send_live(programme)) as seconds:
+    with closing(traffic.send_live(tape)) as seconds:
         for second in seconds:
             for child in children:
                 child.is_running()

@@ -2,21 +2,20 @@
 
 import time
 from collections.abc import Generator
-from contextlib import closing, suppress
+from contextlib import ExitStack, closing, suppress
 from functools import partial
-from itertools import count, islice
+from itertools import count
 from typing import Any
 
 from rrmon.client import Delivery, ReceiverClient, SenderClient
 from rrmon.client.models import FINAL_STATES
 from rrmon.demo import interrupts
-from rrmon.demo.programme import Programme
-from rrmon.demo.renditions import DELIVERIES, REFERENCE, Rendition, segments
+from rrmon.demo.renditions import REFERENCE, RENDITIONS, Rendition, Tape
 from rrmon.demo.services import patiently
 from rrmon.errors import ServiceError
 
 _MARK = {"origin": "rrmon-demo"}
-_LIVE_CYCLE_S = 24
+_MOST_CAUGHT_UP_S = 3
 _SCORING_S = 300
 
 
@@ -24,15 +23,12 @@ class Traffic:
     def __init__(self, sender: SenderClient, receiver: ReceiverClient) -> None:
         self._sender, self._receiver = sender, receiver
 
-    def send_files(self, programme: Programme) -> None:
+    def send_files(self, tape: Tape) -> None:
         """Returns once all are scored."""
-        with closing(segments(programme, programme.seconds)) as stream:
-            seconds = list(islice(stream, programme.seconds))
-        for each in (REFERENCE, *DELIVERIES):
-            video = b"".join(second[each] for second in seconds)
-            self._client(each).upload(each.id, video, **_options(each))
+        for each in RENDITIONS:
+            self._client(each).upload(each.id, tape.file(each, tape.seconds), **_options(each))
         deadline = time.monotonic() + _SCORING_S
-        for each in (REFERENCE, *DELIVERIES):
+        for each in RENDITIONS:
             while (resource := self._client(each).get(each.id)).state not in FINAL_STATES:
                 if time.monotonic() > deadline:
                     raise ServiceError(
@@ -42,22 +38,20 @@ class Traffic:
             if resource.state != "done":
                 raise ServiceError(f"{each.id} {resource.state}: {resource.error or 'by someone else'}")
 
-    def send_live(self, programme: Programme) -> Generator[int, None, None]:
+    def send_live(self, tape: Tape) -> Generator[int, None, None]:
         """Counts the seconds as they go out. The deliveries run one behind, as if through a CDN."""
-        on_air = [REFERENCE, *DELIVERIES]
-        with closing(segments(programme, _LIVE_CYCLE_S)) as stream:
-            earlier, due = next(stream), time.monotonic()
-            self._put(REFERENCE, 0, earlier[REFERENCE])
-            for number in count(1):
-                latest = next(stream)
-                due = max(due + 1, time.monotonic() - 1)
+        with ExitStack() as stack:
+            on_air = {each: stack.enter_context(closing(tape.segments(each))) for each in RENDITIONS}
+            due = time.monotonic()
+            for second in count():
+                for each, segments in list(on_air.items()):
+                    number = second if each is REFERENCE else second - 1
+                    if number >= 0 and not self._put(each, number, next(segments)):
+                        del on_air[each]
+                yield second
+                due = max(due + 1, time.monotonic() - _MOST_CAUGHT_UP_S)
+                tape.record()
                 interrupts.pause(due - time.monotonic())
-                for each in list(on_air):
-                    segment = (number, latest[each]) if each is REFERENCE else (number - 1, earlier[each])
-                    if not self._put(each, *segment):
-                        on_air.remove(each)
-                earlier = latest
-                yield number
 
     def _put(self, rendition: Rendition, number: int, data: bytes) -> bool:
         """False once it has ended, as when someone has stopped it on the dashboard."""

@@ -3,6 +3,7 @@
 import io
 from collections.abc import Iterable
 from fractions import Fraction
+from typing import NamedTuple
 
 import av
 import numpy as np
@@ -40,29 +41,54 @@ def jpeg(rgb: Plane, quantiser: int = 4) -> bytes:
     return b"".join(map(bytes, [*codec.encode(_frame(rgb)), *codec.encode(None)]))
 
 
-class SegmentEncoder:
-    """One transport stream, handed out in pieces that each begin with a key frame."""
+class Coded(NamedTuple):
+    period: int
+    """The number of the frame period in which it is shown."""
+    data: bytes
+    is_key: bool
 
+
+class H264Encoder:
     def __init__(self, width: int, height: int, fps: int, crf: int, preset: str) -> None:
-        self._written = io.BytesIO()
-        self._container = av.open(self._written, "w", format="mpegts", options={"flush_packets": "1"})
-        # With zerolatency the encoder holds no frame back, so a segment is whole when its frames are in.
-        options = {"crf": str(crf), "preset": preset, "tune": "zerolatency", "forced-idr": "1"}
-        self._stream = self._container.add_stream("libx264", rate=fps, options=options)
-        self._stream.width, self._stream.height, self._stream.pix_fmt = width, height, "yuv420p"
-        self._stream.codec_context.thread_count = 1
+        self._codec = av.CodecContext.create("libx264", "w")
+        self._codec.width, self._codec.height, self._codec.pix_fmt = width, height, "yuv420p"
+        self._codec.framerate, self._codec.time_base = Fraction(fps), Fraction(1, fps)
+        self._codec.thread_count = 1
+        # With zerolatency each picture comes out as it goes in.
+        self._codec.options = {"crf": str(crf), "preset": preset, "tune": "zerolatency", "forced-idr": "1"}
         self._reformatter = VideoReformatter()
 
-    def segment(self, pictures: Iterable[tuple[int, Plane]]) -> bytes:
-        """From RGB pictures, each with the number of the frame period in which it is shown."""
-        for index, (number, rgb) in enumerate(pictures):
+    def encode(self, pictures: Iterable[tuple[int, Plane]]) -> list[Coded]:
+        """RGB pictures by their periods. The first becomes a key frame."""
+        coded: list[Coded] = []
+        for period, rgb in pictures:
             frame = self._reformatter.reformat(_frame(rgb), format="yuv420p", threads=1)
-            frame.pts, frame.pict_type = number, PictureType.NONE if index else PictureType.I
-            self._container.mux(self._stream.encode(frame))
-        data = self._written.getvalue()
+            frame.pts, frame.pict_type = period, PictureType.NONE if coded else PictureType.I
+            coded += (
+                Coded(period, bytes(packet), packet.is_keyframe) for packet in self._codec.encode(frame)
+            )
+        return coded
+
+
+class TransportStream:
+    """One stream of H.264, handed out piece by piece."""
+
+    def __init__(self, fps: int) -> None:
+        self._period_s = Fraction(1, fps)
+        self._written = io.BytesIO()
+        self._container = av.open(self._written, "w", format="mpegts", options={"flush_packets": "1"})
+        self._stream = self._container.add_mux_stream("h264", rate=fps)
+
+    def piece(self, coded: Iterable[Coded], periods_later: int = 0) -> bytes:
+        for period, data, is_key in coded:
+            packet = av.Packet(data)
+            packet.stream, packet.time_base, packet.is_keyframe = self._stream, self._period_s, is_key
+            packet.pts = packet.dts = period + periods_later
+            self._container.mux(packet)
+        written = self._written.getvalue()
         self._written.seek(0)
         self._written.truncate()
-        return data
+        return written
 
     def close(self) -> None:
         self._container.close()
