@@ -22,6 +22,7 @@ COMMANDS = [
     "models",
     "evaluate",
     "calibrate",
+    "fit_quality",
 ]
 
 _BAD_INPUT = 2

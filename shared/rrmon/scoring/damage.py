@@ -10,7 +10,7 @@ from rrmon.wire.chunk import Values
 
 DAMAGES = "fine_detail", "middle_detail", "coarse_detail", "information", "fading"
 
-# What VMAF's detail loss makes of each scale: the eye's sensitivity, the wavelet's gain, the count of samples.
+# Each scale's weight in VMAF's detail loss: the eye's sensitivity, the wavelet's gain, the count of samples.
 _VISIBILITY = np.array([0.035, 0.06, 0.078])
 _FIRST_SUMS = np.cumsum([0, *SUMS[:-1]])
 _RMS_OVER_MEAN = np.sqrt(np.pi / 2)

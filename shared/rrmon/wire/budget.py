@@ -27,7 +27,8 @@ _LEAST_DETAIL_BYTES_A_FRAME = 50
 _FEWEST_FRAMES = 4  # a first row costs more than the differences after it
 _MAP_BYTES_A_FRAME = 560  # with those, 167 kbit/s
 _MAP_BITS_A_VALUE = 7
-_BUDGET_SHIFT = 4
+_MAP_SHIFT = 4
+_DETAIL_SHIFT = 2
 _END_MARK_BYTES = 40
 _GOLDEN = 0.6180339887498949
 
@@ -48,7 +49,8 @@ def cut_header(header: Header, kbps: float) -> Header:
 
 def cut_chunk(header: Header, chunk: Chunk) -> Chunk:
     """The most of a chunk that fits the budget of a header from `cut_header`."""
-    seconds = (chunk.until_ms - int(chunk.times_ms[0])) / 1000 if chunk.frames else 1
+    # The first chunk has a whole second's room, or a still would have next to none.
+    seconds = (chunk.until_ms - int(chunk.times_ms[0])) / 1000 if chunk.frames and chunk.number else 1
     allowance = _bytes_a_second(header) * min(seconds, 1)
 
     def fits(candidate: Chunk) -> bool:
@@ -57,18 +59,24 @@ def cut_chunk(header: Header, chunk: Chunk) -> Chunk:
 
     tracks = [track for track in header.tracks if track.name in chunk.series]
     chunk = replace(chunk, series={track.name: chunk.series[track.name] for track in tracks})
-    for shift in range(_BUDGET_SHIFT + 1):
-        if fits(chunk := _coarsened(chunk, _dithered(header, chunk, 3), shift)):
-            return chunk
     maps = {track.name for track in tracks if track.layer == 3}
     essential = {track.name for track in tracks if Trait.ESSENTIAL in track.traits}
-    others = set(chunk.series) - maps - essential
-    # Each group keeps a frame for as long as a later one has frames to give.
-    for names, least in ((maps, 1), (others, 1), (essential, 1), (maps, 0), (others, 0)):
-        counts = range(chunk.frames, least, -1)
-        kept = chunk.frames - bisect_left(counts, True, key=lambda n: fits(_thinned(chunk, names, n)))
-        if fits(chunk := _thinned(chunk, names, kept)):
+    others, frames = set(chunk.series) - maps - essential, range(chunk.frames, 0, -1)
+    # Each cut has its amounts from the mildest on. A group keeps a frame while a later one has any to give.
+    cuts = (
+        (_coarsened, _dithered(header, chunk, 3), range(_MAP_SHIFT + 1)),
+        (_thinned, maps, frames),
+        (_thinned, others, frames),
+        (_coarsened, _dithered(header, chunk, 2), range(_DETAIL_SHIFT + 1)),
+        (_thinned, essential, frames),
+        (_thinned, maps, range(1)),
+        (_thinned, others, range(1)),
+    )
+    for cut, names, amounts in cuts:
+        if fits(chunk) or not chunk.frames:
             break
+        enough = bisect_left(amounts[:-1], True, key=lambda amount: fits(cut(chunk, names, amount)))
+        chunk = cut(chunk, names, amounts[enough])
     return chunk
 
 
@@ -96,9 +104,8 @@ def cap_maps(header: Header, chunk: Chunk) -> Chunk:
     room = max(_PACKED_BYTES_A_FRAME * frames - rest, _LEAST_DETAIL_BYTES_A_FRAME * frames)
     chunk = _capped(chunk, detail, room)
     values = sum(track.size for track in sent if track.name in maps)
-    return _capped(
-        chunk, maps, max(_MAP_BYTES_A_FRAME, values * _MAP_BITS_A_VALUE / 8) * max(chunk.frames, 2)
-    )
+    a_frame = max(_MAP_BYTES_A_FRAME, values * _MAP_BITS_A_VALUE / 8)
+    return _capped(chunk, maps, a_frame * max(chunk.frames, 2))
 
 
 def _capped(chunk: Chunk, names: set[str], room: float) -> Chunk:
