@@ -72,3 +72,11 @@ def test_a_jobs_lines_name_it_from_any_thread_and_hold_no_secret(capsys, monkeyp
     assert (first["kind"], first["id"], first["level"]) == ("delivery", "a", "warning")
     assert first["message"] == 'cannot open http://***@host/"\nx'
     assert "id" not in second
+
+
+def test_on_a_terminal_a_line_is_plain_text_that_a_users_words_cannot_break(capsys, monkeypatch):
+    monkeypatch.setattr(logging.root, "handlers", [])
+    monkeypatch.setattr("sys.stderr.isatty", lambda: True)
+    logs.configure_logging()
+    logging.getLogger("rrmon.test").info("no %s", "file\n\x1b[2J", extra=logs.about("delivery", "a"))
+    assert capsys.readouterr().err.endswith(" INFO delivery a: no file\\n\\x1b[2J\n")
