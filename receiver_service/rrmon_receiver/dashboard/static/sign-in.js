@@ -1,11 +1,16 @@
-import { ApiError, get, setToken } from "./common/api.js";
+import { get, setToken } from "./common/api.js";
 import { h } from "./common/dom.js";
 
 export class SignInView {
   title = "Sign in";
 
   constructor(onSignedIn) {
-    const token = h("input", { type: "password", required: true, autofocus: true, autocomplete: "current-password" });
+    const token = h("input", {
+      type: "password",
+      required: true,
+      autofocus: true,
+      autocomplete: "current-password",
+    });
     const remember = h("input", { type: "checkbox" });
     const problem = h("p.problem", { role: "alert" });
     const onsubmit = async (event) => {
@@ -15,8 +20,7 @@ export class SignInView {
         await get("overview", { limit: 1 });
         onSignedIn();
       } catch (error) {
-        const isRefused = error instanceof ApiError && error.status === 401;
-        problem.textContent = isRefused ? "The receiver does not know this token." : error.message;
+        problem.textContent = error.status === 401 ? "The receiver does not know this token." : error.message;
         setToken(null);
       }
     };
@@ -24,7 +28,12 @@ export class SignInView {
       "form.card.lone.narrow",
       { onsubmit },
       h("h1", "Sign in"),
-      h("label", "Token", token, h("small", "RRMON_READ_TOKEN to watch, or RRMON_TOKEN to start and stop too.")),
+      h(
+        "label",
+        "Token",
+        token,
+        h("small", "RRMON_READ_TOKEN to watch, or RRMON_TOKEN to start and stop too."),
+      ),
       h("label.check", remember, "Stay signed in on this screen"),
       problem,
       h("button.primary", "Sign in"),

@@ -7,7 +7,7 @@ let token = recall("token");
 let whenUnauthorised = () => {};
 let clockSkewMs = 0;
 
-export class ApiError extends Error {
+class ApiError extends Error {
   constructor(message, status) {
     super(message);
     this.status = status;
@@ -44,7 +44,7 @@ export async function send(method, path, body) {
 
 // For what need not exist, such as a picture past its retention.
 export function orNull(error) {
-  if (error instanceof ApiError && [404, 409].includes(error.status)) return null;
+  if ([404, 409].includes(error.status)) return null;
   throw error;
 }
 

@@ -7,7 +7,7 @@ import { icon } from "./icons.js";
 
 // Worst first.
 export const LEVELS = { fault: "Fault", warning: "Degraded", unknown: "Not measured", good: "Good" };
-export const POOR_BELOW = 50;
+const POOR_BELOW = 50;
 export const FAIR_BELOW = 70;
 const SILENT_AFTER_S = 30;
 const EVENT_LINGERS_S = 10;
@@ -40,7 +40,12 @@ export function conditionOf(delivery) {
   const reason = delivery.waiting_for && `Waiting for ${delivery.waiting_for}`;
   const silence = delivery.live && delivery.scored_at ? secondsSince(delivery.scored_at) : 0;
   if (silence > SILENT_AFTER_S) {
-    return { word: "No new scores", level: "unknown", isOld: true, reason: reason ?? `The last came ${age(silence)} ago` };
+    return {
+      word: "No new scores",
+      level: "unknown",
+      isOld: true,
+      reason: reason ?? `The last came ${age(silence)} ago`,
+    };
   }
   if (delivery.status === null) {
     const word = delivery.state === "running" ? "Starting" : sentence(delivery.state);
@@ -53,7 +58,8 @@ export function conditionOf(delivery) {
 function byPicture({ quality, last_event: event, time_s: now, alerts }) {
   const condition = byQuality(quality);
   if (condition.level !== "good") return condition;
-  const isRecent = event && describeKind(event.kind).level !== "unknown" && now - event.end_s < EVENT_LINGERS_S;
+  const isRecent =
+    event && describeKind(event.kind).level !== "unknown" && now - event.end_s < EVENT_LINGERS_S;
   if (isRecent) return { word: "Recent fault", level: "warning" };
   return alerts.length ? { word: "Alert", level: "warning" } : condition;
 }

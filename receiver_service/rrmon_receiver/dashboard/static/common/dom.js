@@ -37,7 +37,8 @@ export function render(element, data, build) {
   drawnFrom.set(element, signature);
   const focused = element.contains(document.activeElement) ? document.activeElement.dataset.key : undefined;
   element.replaceChildren(...[build(data)].flat().filter(isGiven));
-  const successor = focused && [...element.querySelectorAll("[data-key]")].find((each) => each.dataset.key === focused);
+  const successor =
+    focused && [...element.querySelectorAll("[data-key]")].find((each) => each.dataset.key === focused);
   if (successor) successor.focus({ preventScroll: true });
 }
 

@@ -1,7 +1,12 @@
 // Numbers and times as a person reads them. What is unknown is a dash, never 0.
 
 export const UNKNOWN = "–";
-const UNITS = [["d", 86400], ["h", 3600], ["min", 60], ["s", 1]];
+const UNITS = [
+  ["d", 86400],
+  ["h", 3600],
+  ["min", 60],
+  ["s", 1],
+];
 
 export const addressOf = (id) => `#/deliveries/${id}`;
 
@@ -30,7 +35,8 @@ export function age(seconds) {
   return `${Math.floor(seconds / size)} ${unit}`;
 }
 
-export const duration = (seconds) => (seconds < 10 ? `${seconds.toFixed(seconds < 0.1 ? 2 : 1)} s` : age(seconds));
+export const duration = (seconds) =>
+  seconds < 10 ? `${seconds.toFixed(seconds < 0.1 ? 2 : 1)} s` : age(seconds);
 
 export const sentence = (text) => text.charAt(0).toUpperCase() + text.slice(1);
 

@@ -59,7 +59,8 @@ export class Poller {
 
   #judge() {
     const { freshAt, owedSince, problem } = this.#run ?? {};
-    const isStale = Boolean(owedSince) && (Date.now() - owedSince > STALE_AFTER_MS || (problem !== null && !freshAt));
+    const isStale =
+      Boolean(owedSince) && (Date.now() - owedSince > STALE_AFTER_MS || (problem !== null && !freshAt));
     document.body.classList.toggle("stale", isStale);
     this.#notice.hidden = !isStale;
     if (!isStale) return;
@@ -69,6 +70,8 @@ export class Poller {
       h("span", `${problem ?? "The receiver is slow to answer."} Trying again.`),
       h("span.age", { "aria-hidden": "true" }),
     ]);
-    this.#notice.lastChild.textContent = freshAt ? `Last update ${age((Date.now() - freshAt) / 1000)} ago` : "";
+    this.#notice.lastChild.textContent = freshAt
+      ? `Last update ${age((Date.now() - freshAt) / 1000)} ago`
+      : "";
   }
 }

@@ -16,8 +16,10 @@ export function initTheme(button) {
   follow();
 }
 
-// A canvas cannot use the style sheet's variables by itself.
+// A canvas cannot use the style sheet by itself.
 export const colour = (name) => getComputedStyle(root).getPropertyValue(`--${name}`).trim();
+export const rem = (count) => Math.round(count * parseFloat(getComputedStyle(root).fontSize));
+export const font = (pixels) => `${pixels}px ${getComputedStyle(document.body).fontFamily}`;
 
 function apply(theme) {
   root.dataset.theme = theme;

@@ -2,13 +2,14 @@
 
 import { h, setText, svg } from "../common/dom.js";
 import { timecode } from "../common/format.js";
-import { colour } from "../common/theme.js";
+import { colour, font, rem } from "../common/theme.js";
 import { drawMark, nameEvents, shadeEvents } from "./shading.js";
 
 const { uPlot } = window;
-const FONT = "12px Inter, system-ui, sans-serif";
-const TICKS_S = [0.02, 0.04, 0.1, 0.2, 0.5, 1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 10800, 21600, 43200]
-  .concat([1, 2, 7, 14, 30, 90, 365].map((days) => days * 86400));
+const TICKS_S = [
+  0.02, 0.04, 0.1, 0.2, 0.5, 1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 10800, 21600,
+  43200,
+].concat([1, 2, 7, 14, 30, 90, 365].map((days) => days * 86400));
 const DASHES = [[], [], [7, 4], [2, 3], [10, 3, 2, 3], [4, 4], [12, 5]];
 const CLICK_PX = 4;
 
@@ -18,17 +19,22 @@ export class Chart {
   #labels = null;
   #title = h("h2");
   #subtitle = h("span.subtitle");
+  #moment = h("time.subtitle");
   #key = h("div.key");
   #area = h("div.plot");
   #sizes = new ResizeObserver(() => this.#plot?.setSize(this.#size()));
 
   constructor(height, options) {
     this.#options = options;
-    this.element = h(`figure.chart.${height}`, h("figcaption", this.#title, this.#subtitle, this.#key), this.#area);
+    this.element = h(
+      `figure.chart.${height}`,
+      h("figcaption", this.#title, this.#subtitle, this.#moment, this.#key),
+      this.#area,
+    );
     this.#sizes.observe(this.#area);
   }
 
-  // Each line has a `label` and `values`. One that `isAside` is there for comparison.
+  // Each line has a `label` and `values`. The first is the main one.
   show(title, subtitle, { from, to }, times, lines) {
     setText(this.#title, title);
     setText(this.#subtitle, subtitle);
@@ -62,18 +68,35 @@ export class Chart {
     this.#key.replaceChildren(...lines.map((line, index) => keyOf(line, index, lines.length > 1)));
     const settings = {
       ...this.#size(),
-      padding: [8, 12, 0, 0],
+      padding: [8, rem(1.6), 0, 0],
       legend: { show: false },
-      cursor: { y: false, points: { show: false }, drag: { setScale: false, dist: CLICK_PX }, sync: { key: "delivery" }, bind: { dblclick: () => null } },
-      scales: { x: { time: false }, y: { range: (_, least, most) => [Math.min(least ?? 0, 0), top ?? (most > 0 ? most * 1.15 : 1)] } },
+      cursor: {
+        y: false,
+        points: { show: false },
+        drag: { setScale: false, dist: CLICK_PX },
+        sync: { key: "delivery" },
+        bind: { dblclick: () => null },
+      },
+      scales: {
+        x: { time: false },
+        y: { range: (_, least, most) => [Math.min(least ?? 0, 0), top ?? (most > 0 ? most * 1.15 : 1)] },
+      },
       axes: [
-        axis({ size: 28, space: 78, incrs: TICKS_S, values: (_, ticks, __, ___, tick) => ticks.map((time) => timecode(time, tick < 1 ? 2 : 0)) }),
-        axis({ size: 50, space: 26 }),
+        axis({
+          size: rem(1.75),
+          space: rem(5.2),
+          incrs: TICKS_S,
+          values: (_, ticks, __, ___, tick) => ticks.map((time) => timecode(time, tick < 1 ? 2 : 0)),
+        }),
+        axis({ size: rem(3.2), space: rem(1.6) }),
       ],
       series: [{}, ...lines.map(seriesOf)],
       hooks: {
         drawAxes: [(plot) => shadeEvents(plot, overlay().events)],
-        draw: [(plot) => drawMark(plot, overlay().marked), (plot) => namesEvents && nameEvents(plot, overlay().events)],
+        draw: [
+          (plot) => drawMark(plot, overlay().marked),
+          (plot) => namesEvents && nameEvents(plot, overlay().events),
+        ],
         setCursor: [(plot) => this.#readOut(plot)],
         setSelect: [(plot) => zoomToSelection(plot, timeline)],
       },
@@ -87,23 +110,27 @@ export class Chart {
   #readOut({ cursor, data: [times, ...columns] }) {
     const time = cursor.left >= 0 ? this.#plot.posToVal(cursor.left, "x") : null;
     const at = time === null ? null : times.findLastIndex((start) => start <= time);
+    setText(this.#moment, at === null || at < 0 ? "" : `at ${timecode(times[at], times[at] % 1 ? 2 : 0)}`);
     for (const [index, figure] of this.#key.querySelectorAll("b").entries()) {
       const values = columns[index];
-      setText(figure, this.#options.format(at === null ? values.findLast((value) => value !== null) : values[at]));
+      setText(
+        figure,
+        this.#options.format(at === null ? values.findLast((value) => value !== null) : values[at]),
+      );
     }
   }
 }
 
 function axis(settings) {
   const grid = { stroke: () => colour("grid"), width: 1 };
-  return { font: FONT, stroke: () => colour("muted"), ticks: { show: false }, grid, ...settings };
+  return { font: font(rem(0.75)), stroke: () => colour("muted"), ticks: { show: false }, grid, ...settings };
 }
 
-function seriesOf({ isAside }, index) {
+function seriesOf(_, index) {
   return {
     stroke: () => colour(`series-${index}`),
     fill: index ? undefined : () => `${colour("series-0")}1f`,
-    width: isAside ? 1.5 : 2.25,
+    width: index ? 1.25 : 2.5,
     dash: DASHES[index].map((length) => length * devicePixelRatio),
     paths: uPlot.paths.stepped({ align: 1, alignGaps: 0, ascDesc: false }),
     points: { show: false },
@@ -112,8 +139,18 @@ function seriesOf({ isAside }, index) {
 
 function keyOf({ label }, index, isOneOfSeveral) {
   if (!isOneOfSeveral) return h("span", h("b"), h("span", label));
-  const line = svg("path", { d: "M0 2H22", stroke: `var(--series-${index})`, "stroke-dasharray": DASHES[index].join(" ") || null });
-  return h("span", svg("svg", { viewBox: "0 0 22 4", "aria-hidden": "true" }, line), h("span", label), h("b"));
+  const line = svg("path", {
+    d: "M0 2H22",
+    stroke: `var(--series-${index})`,
+    "stroke-width": index ? 1.5 : 3.5,
+    "stroke-dasharray": DASHES[index].join(" ") || null,
+  });
+  return h(
+    "span",
+    svg("svg", { viewBox: "0 0 22 4", "aria-hidden": "true" }, line),
+    h("span", label),
+    h("b"),
+  );
 }
 
 function zoomToSelection(plot, timeline) {

@@ -12,15 +12,27 @@ export class Charts {
   #redraw = () => this.#all.forEach((chart) => chart.redraw());
 
   constructor(id, timeline, onPick) {
-    const shared = { timeline, onPick, overlay: () => ({ events: this.#history.events, marked: this.#marked }) };
+    const shared = {
+      timeline,
+      onPick,
+      overlay: () => ({ events: this.#history.events, marked: this.#marked }),
+    };
     this.#id = id;
     this.#charts = {
-      quality: new Chart("tall", { ...shared, top: 100, namesEvents: true, format: (value) => fixed(value, 1) }),
+      quality: new Chart("tall", {
+        ...shared,
+        top: 100,
+        namesEvents: true,
+        format: (value) => fixed(value, 1),
+      }),
       score: new Chart("middling", { ...shared, format: figure }),
       delay: new Chart("short", { ...shared, format: (value) => fixed(value, 2) }),
       kbps: new Chart("short", { ...shared, format: fixed }),
     };
-    this.element = h("div.charts", this.#all.map((chart) => chart.element));
+    this.element = h(
+      "div.charts",
+      this.#all.map((chart) => chart.element),
+    );
     window.addEventListener("themechange", this.#redraw);
   }
 
@@ -35,11 +47,18 @@ export class Charts {
     const { range, times, step, renditions } = history;
     const grain = step > 1 ? `the worst of every ${step < 600 ? `${step} s` : age(step)}` : "by second";
     const lines = [{ label: this.#id, values: history.quality }];
-    lines.push(...renditions.map(({ id, quality: values }) => ({ label: id, values, isAside: true })));
+    lines.push(...renditions.map(({ id, quality: values }) => ({ label: id, values })));
     quality.show("Quality", grain, range, times, lines);
     const title = history.model ? `Score, ${history.model}` : "Score";
     const terms = frameLines(history.frames);
-    if (terms.length) score.show(title, "by frame", range, history.frames.map((row) => row.time_s), terms);
+    if (terms.length)
+      score.show(
+        title,
+        "by frame",
+        range,
+        history.frames.map((row) => row.time_s),
+        terms,
+      );
     else score.show(title, grain, range, times, [{ label: "score", values: history.score }]);
     delay.element.hidden = !history.isLive;
     delay.show("Delay", "", range, times, [{ label: "s", values: history.delay }]);

@@ -29,7 +29,12 @@ export class EventList {
     const length = event.end_s - event.start_s;
     return h(
       "button",
-      { type: "button", "data-level": level, "data-key": `${event.kind} ${event.start_s}`, onclick: () => this.#onChoose(event) },
+      {
+        type: "button",
+        "data-level": level,
+        "data-key": `${event.kind} ${event.start_s}`,
+        onclick: () => this.#onChoose(event),
+      },
       icon(level),
       h("b", word),
       h("span", length ? duration(length) : ""),
@@ -42,5 +47,7 @@ function remarkOn(count, hasMore, delivery) {
   if (hasMore) return `Only the first ${count} events of this range are shaded. Zoom in to see the rest.`;
   if (count > MOST_LISTED) return `The last ${MOST_LISTED} of ${count} in this range.`;
   if (count) return null;
-  return delivery.last_event ? `None in this range. The last was at ${timecode(delivery.last_event.start_s)}.` : "None.";
+  return delivery.last_event
+    ? `None in this range. The last was at ${timecode(delivery.last_event.start_s)}.`
+    : "None.";
 }

@@ -24,11 +24,18 @@ export class Facts {
   update(delivery) {
     render(this.figures, figuresOf(delivery), (figures) =>
       figures.map(([name, value, unit, note]) =>
-        h("div.card", h("dt", name), h("dd", h("b", value), unit && value !== UNKNOWN ? ` ${unit}` : null), h("dd.note", note)),
+        h(
+          "div.card",
+          h("dt", name),
+          h("dd", h("b", value), unit && value !== UNKNOWN ? ` ${unit}` : null),
+          h("dd.note", note),
+        ),
       ),
     );
     render(this.warnings, warningsOf(delivery), (warnings) =>
-      warnings.map(([level, text]) => h("li", { "data-level": level }, icon(level), h("span", sentence(text)))),
+      warnings.map(([level, text]) =>
+        h("li", { "data-level": level }, icon(level), h("span", sentence(text))),
+      ),
     );
     render(this.#details, detailsOf(delivery), (rows) =>
       rows.flatMap(([name, value]) => [h("dt", name), h("dd", value)]),
@@ -40,14 +47,26 @@ function figuresOf(delivery) {
   const { result, latest_second: latest } = delivery;
   const pools = result?.quality_pools;
   const [alignment, meaning] = ALIGNMENTS[result?.alignment.state] ?? [UNKNOWN, "not begun"];
-  const overall = ["Overall quality", fixed(result?.quality, 1), "", latest ? `over ${timecode(latest.time_s + 1)}` : "no scores yet"];
+  const overall = [
+    "Overall quality",
+    fixed(result?.quality, 1),
+    "",
+    latest ? `over ${timecode(latest.time_s + 1)}` : "no scores yet",
+  ];
   const worstAt = pools?.worst_seconds.length ? `at ${timecode(pools.worst_seconds[0].time_s)}` : "";
   const worst = ["Worst second", fixed(pools?.minimum, 1), "", worstAt];
   const now = ["Quality now", fixed(latest?.quality, 1), "", "0 to 100, higher is better"];
   return [
     ...(hasEnded(delivery) ? [overall, worst] : [now, overall]),
     ["Score", figure(result?.score), "", result ? `${result.model}, overall` : ""],
-    ["Delay", fixed(result?.alignment.delay_s, 1), "s", delivery.live ? "behind the reference" : "for live streams only"],
+    delivery.live
+      ? ["Delay", fixed(result?.alignment.delay_s, 1), "s", "behind the reference"]
+      : [
+          "Frames scored",
+          fixed(result?.frames.scored),
+          "",
+          result ? `of ${result.frames.delivered} delivered` : "",
+        ],
     ["Side channel", fixed(result?.side_channel_kbps), "kbit/s", result ? `${result.mode} mode` : ""],
     ["Alignment", alignment, "", meaning],
   ];

@@ -27,14 +27,22 @@ export class Heading {
 
   update(delivery, summary) {
     const condition = summary && conditionOf(summary);
-    const about = [condition && { word: condition.word, level: condition.level }, summary?.alerts ?? [], labelTexts(delivery.labels)];
+    const about = [
+      condition && { word: condition.word, level: condition.level },
+      summary?.alerts ?? [],
+      labelTexts(delivery.labels),
+    ];
     render(this.#about, about, ([shown, alerts, labels]) => [
       shown && badge(shown),
       ...alerts.map((name) => h("span.firing", icon("alert"), name)),
       ...labels.map((text) => h("span.label", { title: text }, text)),
     ]);
     render(this.#action, hasEnded(delivery) ? "delete" : "stop", (ending) =>
-      h("button", { type: "button", "data-key": "end", onclick: () => this.#confirm(ending) }, ENDINGS[ending].verb),
+      h(
+        "button",
+        { type: "button", "data-key": "end", onclick: () => this.#confirm(ending) },
+        ENDINGS[ending].verb,
+      ),
     );
   }
 

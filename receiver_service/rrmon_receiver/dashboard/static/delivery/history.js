@@ -19,7 +19,10 @@ export class History {
 
   // `family` is the overview of the deliveries that share this one's reference.
   async load(delivery, family, range) {
-    const others = family.filter((item) => item.id !== this.#id && item.time_s !== null).slice(0, MOST_RENDITIONS);
+    const others = family
+      .filter((item) => item.id !== this.#id && item.time_s !== null)
+      .slice(0, MOST_RENDITIONS)
+      .sort((a, b) => a.id.localeCompare(b.id));
     // A long range is read again only when a fifth of a point's worth of new seconds has come.
     const grain = Math.max(1, (range.to - range.from) / POINTS / 5);
     const version = (time, state) => [Math.floor(time / grain), state];
@@ -87,7 +90,11 @@ export class History {
 }
 
 async function readSeconds(id, { from, to }, shift) {
-  const query = { from: Math.max(0, Math.floor(from - shift)), to: Math.max(1, Math.ceil(to - shift)), points: POINTS };
+  const query = {
+    from: Math.max(0, Math.floor(from - shift)),
+    to: Math.max(1, Math.ceil(to - shift)),
+    points: POINTS,
+  };
   return { id, shift, ...(await get(`deliveries/${id}/scores`, query)) };
 }
 
@@ -95,7 +102,11 @@ async function readSeconds(id, { from, to }, shift) {
 function gridOf({ from, to }, leastStep) {
   const step = Math.max(leastStep, 2 ** Math.ceil(Math.log2((to - from) / POINTS)));
   const first = Math.floor(from / step);
-  return { step, first, times: Array.from({ length: Math.ceil(to / step) - first + 1 }, (_, at) => (first + at) * step) };
+  return {
+    step,
+    first,
+    times: Array.from({ length: Math.ceil(to / step) - first + 1 }, (_, at) => (first + at) * step),
+  };
 }
 
 function column(grid, page, pick, worst) {

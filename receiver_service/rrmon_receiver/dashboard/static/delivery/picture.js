@@ -1,6 +1,6 @@
 // The delivered picture, with the model's per-block differences laid over it.
 
-import { ApiError, get, getPicture, orNull } from "../common/api.js";
+import { get, getPicture, orNull } from "../common/api.js";
 import { describeKind, hasEnded } from "../common/condition.js";
 import { h, setText } from "../common/dom.js";
 import { figure, sentence, timecode } from "../common/format.js";
@@ -14,17 +14,23 @@ export class Picture {
   #id;
   #hurry;
   #asked = null;
-  #shown = { row: null, picture: null, map: null, top: null };
+  #isReading = false;
+  #shown = {};
   #canvas = h("canvas", { width: WIDTH, height: 360, role: "img" });
   #caption = h("p.caption");
   #remark = h("p.note");
   #top = h("span");
   #scale = h("div.scale", h("span", "0"), h("i"), this.#top);
   #overlay = h("input", { type: "checkbox", checked: true, onchange: () => this.#draw() });
-  #release = h("button", { type: "button", onclick: () => this.pin(null) });
+  #release = h("button", { type: "button", onclick: () => this.pin(null) }, "Newest");
 
   constructor(id, hurry) {
-    const step = (name, label, by) => h("button", { type: "button", "aria-label": label, title: label, onclick: () => this.#step(by) }, icon(name));
+    const step = (name, label, by) =>
+      h(
+        "button",
+        { type: "button", "aria-label": label, title: label, onclick: () => this.#step(by) },
+        icon(name),
+      );
     this.#id = id;
     this.#hurry = hurry;
     this.element = h(
@@ -32,9 +38,19 @@ export class Picture {
       h("header", h("h2", "Where the damage is"), h("label.check", this.#overlay, "Map")),
       h("div.screen", this.#canvas),
       this.#scale,
-      h("footer", this.#caption, h("div.group", step("left", "A second earlier", -1), step("right", "A second later", 1), this.#release)),
+      h(
+        "footer",
+        this.#caption,
+        h(
+          "div.group",
+          step("left", "A second earlier", -1),
+          step("right", "A second later", 1),
+          this.#release,
+        ),
+      ),
       this.#remark,
     );
+    this.#draw();
   }
 
   pin(time) {
@@ -43,19 +59,30 @@ export class Picture {
   }
 
   // Unless a moment is pinned: the newest second while it runs, and the worst once it has ended.
-  async update(delivery) {
+  // A map can be slow to come, so nothing waits for it.
+  update(delivery) {
     const newest = delivery.latest_second?.time_s ?? null;
     const worst = hasEnded(delivery) ? delivery.result?.quality_pools?.worst_seconds[0]?.time_s : null;
     if (this.pinned >= newest + 1) this.pinned = newest;
     const time = this.pinned ?? worst ?? newest;
     setText(this.#release, hasEnded(delivery) ? "Worst" : "Newest");
     this.#release.setAttribute("aria-pressed", this.pinned === null);
-    if (time !== null && time !== this.#asked) {
+    if (time !== null && time !== this.#asked && !this.#isReading) this.#load(time, delivery);
+  }
+
+  async #load(time, delivery) {
+    const { pinned } = this;
+    this.#isReading = true;
+    try {
       const shown = await this.#read(time, delivery);
       this.#shown.picture?.close();
       [this.#shown, this.#asked] = [shown, time];
+    } catch (error) {
+      this.#shown.remark = sentence(error.message);
     }
+    this.#isReading = false;
     this.#draw();
+    if (pinned !== this.pinned) this.#hurry();
   }
 
   #step(seconds) {
@@ -74,7 +101,8 @@ export class Picture {
       readMap(path, row, delivery.result),
     ]);
     const isEarlier = picture && map && row !== frames.items[0];
-    const note = remark ?? (isEarlier ? "The map is of this frame; the picture is the first of its second." : "");
+    const note =
+      remark ?? (isEarlier ? "The map is of this frame; the picture is the first of its second." : "");
     return { time, row, picture, map, top: map && topOf(map, seconds.items[0]?.quality), remark: note };
   }
 
@@ -86,7 +114,11 @@ export class Picture {
     if (picture) context.drawImage(picture, 0, 0, WIDTH, this.#canvas.height);
     if (map && this.#overlay.checked) drawMap(context, map, top);
     const status = row && row.status !== "ok" ? `, ${describeKind(row.status).word.toLowerCase()}` : "";
-    const moment = row ? `Frame ${row.frame} at ${timecode(row.time_s, 2)}${status}` : time === undefined ? "No picture yet" : timecode(time);
+    const moment = row
+      ? `Frame ${row.frame} at ${timecode(row.time_s, 2)}${status}`
+      : time === undefined
+        ? "No picture yet"
+        : timecode(time);
     setText(this.#caption, moment);
     setText(this.#remark, remark ?? "");
     setText(this.#top, figure(top));
@@ -97,11 +129,12 @@ export class Picture {
 
 async function readMap(path, row, result) {
   if (row.reference_frame === null) return { remark: "No map: this frame has no match in a reference." };
+  if (row.status === "freeze") return { remark: "No map: the picture is frozen." };
   if (result.mode !== "blocks") return { remark: "No map: the reference was sent in single mode." };
   try {
     return { map: await get(`${path}/map`, { frame: row.frame }) };
   } catch (error) {
-    if (error instanceof ApiError && error.status < 500 && error.status) return { remark: `${sentence(error.message)}.` };
+    if ([404, 409].includes(error.status)) return { remark: `${sentence(error.message)}.` };
     throw error;
   }
 }

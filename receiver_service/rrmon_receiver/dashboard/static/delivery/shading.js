@@ -1,7 +1,7 @@
 // What is drawn on a chart besides its lines.
 
 import { describeKind } from "../common/condition.js";
-import { colour } from "../common/theme.js";
+import { colour, font, rem } from "../common/theme.js";
 
 export function shadeEvents(plot, events) {
   const { ctx, bbox } = plot;
@@ -23,14 +23,26 @@ export function nameEvents(plot, events) {
   const { ctx, bbox } = plot;
   const pad = 5 * devicePixelRatio;
   clipped(plot, () => {
-    Object.assign(ctx, { font: `600 ${11 * devicePixelRatio}px Inter, system-ui, sans-serif`, textAlign: "left", textBaseline: "bottom" });
-    Object.assign(ctx, { fillStyle: colour("text"), strokeStyle: colour("card"), lineWidth: pad * 0.7, lineJoin: "round" });
+    Object.assign(ctx, {
+      font: `600 ${font(rem(0.75) * devicePixelRatio)}`,
+      textAlign: "left",
+      textBaseline: "bottom",
+    });
+    Object.assign(ctx, {
+      fillStyle: colour("text"),
+      strokeStyle: colour("card"),
+      lineWidth: pad * 0.7,
+      lineJoin: "round",
+    });
     ctx.setLineDash([]);
     let free = -Infinity;
     for (const event of events) {
       const { word } = describeKind(event.kind);
       const { width } = ctx.measureText(word);
-      const left = Math.min(Math.max(placeOf(plot, event).left, bbox.left) + pad, bbox.left + bbox.width - width);
+      const left = Math.min(
+        Math.max(placeOf(plot, event).left, bbox.left) + pad,
+        bbox.left + bbox.width - width,
+      );
       if (left < free) continue;
       ctx.strokeText(word, left, bbox.top + bbox.height - 1.5 * pad);
       ctx.fillText(word, left, bbox.top + bbox.height - 1.5 * pad);
@@ -44,7 +56,12 @@ export function drawMark(plot, time) {
   if (time === null) return;
   clipped(plot, () => {
     plot.ctx.fillStyle = colour("text");
-    plot.ctx.fillRect(Math.round(plot.valToPos(time, "x", true)), plot.bbox.top, devicePixelRatio, plot.bbox.height);
+    plot.ctx.fillRect(
+      Math.round(plot.valToPos(time, "x", true)),
+      plot.bbox.top,
+      devicePixelRatio,
+      plot.bbox.height,
+    );
   });
 }
 

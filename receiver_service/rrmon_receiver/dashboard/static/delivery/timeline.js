@@ -21,7 +21,8 @@ export class Timeline {
   #latest = h("button", { type: "button", onclick: () => this.#set(this.#span, null) }, "Latest");
 
   constructor(onChange) {
-    const tool = (name, label, onclick) => h("button", { type: "button", "aria-label": label, title: label, onclick }, icon(name));
+    const tool = (name, label, onclick) =>
+      h("button", { type: "button", "aria-label": label, title: label, onclick }, icon(name));
     this.#onChange = onChange;
     this.element = h(
       "div.toolbar",
@@ -82,7 +83,8 @@ export class Timeline {
   #describe() {
     const { from, to } = this.range;
     const digits = to - from < 10 ? 2 : 0;
-    for (const button of this.#presets) button.setAttribute("aria-pressed", Number(button.dataset.span) === this.#span);
+    for (const button of this.#presets)
+      button.setAttribute("aria-pressed", Number(button.dataset.span) === this.#span);
     this.#latest.setAttribute("aria-pressed", this.#to === null);
     setText(this.#caption, `${timecode(from, digits)} to ${timecode(to, digits)}`);
   }

@@ -50,14 +50,17 @@ export class DeliveryView {
       return 5000;
     }
     const { items: family } = await get("overview", { reference: delivery.reference });
-    heading.update(delivery, family.find((item) => item.id === this.#id));
+    heading.update(
+      delivery,
+      family.find((item) => item.id === this.#id),
+    );
     facts.update(delivery);
     timeline.update(delivery);
     const history = await this.#history.load(delivery, delivery.reference ? family : [], timeline.range);
     signal.throwIfAborted();
     charts.update(history);
     events.update(history, delivery);
-    await picture.update(delivery);
+    picture.update(delivery);
     charts.mark(picture.pinned);
     return hasEnded(delivery) ? 5000 : 1000;
   }

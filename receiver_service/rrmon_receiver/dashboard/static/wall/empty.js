@@ -21,7 +21,14 @@ export function emptyState() {
         curl(`${receiver}v1/deliveries`, '{"id": "news-720p", "reference": "news", "source": "720p.mp4"}'),
       ),
     ),
-    h("p", "With no video at hand, run ", h("code", "rrmon demo"), ". Every route is in the ", h("a", { href: "docs" }, "API reference"), "."),
+    h(
+      "p",
+      "With no video at hand, run ",
+      h("code", "rrmon demo"),
+      ". Every route is in the ",
+      h("a", { href: "docs" }, "API reference"),
+      ".",
+    ),
   );
 }
 

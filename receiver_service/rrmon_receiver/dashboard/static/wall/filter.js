@@ -72,7 +72,9 @@ export class Filter {
   }
 
   #address() {
-    const given = Object.entries({ filter: this.#input.value, level: this.#group }).filter(([, value]) => value);
+    const given = Object.entries({ filter: this.#input.value, level: this.#group }).filter(
+      ([, value]) => value,
+    );
     return given.length ? `#/?${new URLSearchParams(given)}` : "#/";
   }
 }

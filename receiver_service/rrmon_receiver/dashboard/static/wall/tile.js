@@ -1,10 +1,11 @@
 // One delivery on the wall.
 
 import { getPicture } from "../common/api.js";
-import { FAIR_BELOW, badge, conditionOf, describeKind, hasEnded } from "../common/condition.js";
-import { h, render, setText, svg } from "../common/dom.js";
-import { UNKNOWN, addressOf, age, duration, fixed, labelTexts, sentence, timecode } from "../common/format.js";
+import { badge, conditionOf, describeKind, hasEnded } from "../common/condition.js";
+import { h, render, setText } from "../common/dom.js";
+import { addressOf, age, duration, fixed, labelTexts, sentence, timecode } from "../common/format.js";
 import { icon } from "../common/icons.js";
+import { Trend } from "./trend.js";
 
 const TREND_SECONDS = 60;
 const RESORT_AFTER_POINTS = 4;
@@ -13,19 +14,17 @@ const PICTURE_EVERY_MS = 1900;
 export class Tile {
   // The quality by which it is sorted. It lags, so that near equals do not swap places every second.
   standing = -Infinity;
+  #isInSight = false;
   #picture = h("canvas", { width: 320, height: 180 });
   #pictureOf = { time: null, askedAt: 0 };
   #marks = h("div.marks");
   #badge = h("div.status");
   #quality = h("b");
-  #area = svg("path.area");
-  #line = svg("path.line");
+  #trend = new Trend();
   #note = h("p.note");
   #labels = h("p.labels");
 
   constructor(id) {
-    const guide = svg("path.guide", { d: `M0 ${100 - FAIR_BELOW}H1` });
-    const frame = { viewBox: "0 -4 1 108", preserveAspectRatio: "none", "aria-hidden": "true" };
     this.element = h(
       "a.tile",
       { href: addressOf(id), "data-id": id },
@@ -34,7 +33,7 @@ export class Tile {
       h("div.screen", this.#picture),
       this.#marks,
       h("p.quality", h("span.unseen", "Quality "), this.#quality),
-      svg("svg.trend", frame, guide, this.#area, this.#line),
+      this.#trend.element,
       this.#note,
       this.#labels,
     );
@@ -43,21 +42,34 @@ export class Tile {
   update(delivery) {
     const condition = conditionOf(delivery);
     const quality = condition.isOld ? null : delivery.quality;
-    Object.assign(this, { delivery, condition });
+    const isFirst = !this.delivery;
+    Object.assign(this, { delivery, condition, quality });
     if (hasEnded(delivery) || Math.abs((quality ?? -1) - this.standing) > RESORT_AFTER_POINTS) {
       this.standing = quality ?? -1;
     }
     if (this.element.dataset.level !== condition.level) this.element.dataset.level = condition.level;
     render(this.#badge, { word: condition.word, level: condition.level }, badge);
+    if (isFirst || this.#isInSight) this.#drawFigures();
+  }
+
+  // Of hundreds of tiles, most are out of sight. Their figures can wait until they come near.
+  setInSight(isInSight) {
+    this.#isInSight = isInSight;
+    if (isInSight) this.#drawFigures();
+  }
+
+  #drawFigures() {
+    const { delivery, condition, quality } = this;
     render(this.#marks, [activity(delivery), delivery.alerts], ([word, alerts]) => [
       h("span", word),
-      ...alerts.map((name) => h("span.firing", icon("alert"), name)),
+      ...alerts.map((name) => h("span.firing", { title: name }, icon("alert"), h("span", name))),
     ]);
     render(this.#labels, labelTexts(delivery.labels), (texts) => texts.map((text) => h("span.label", text)));
-    setText(this.#quality, quality === null ? UNKNOWN : fixed(Math.floor(quality)));
+    setText(this.#quality, fixed(quality));
     setText(this.#note, sentence(condition.reason ?? lastEvent(delivery)));
     this.#note.title = this.#note.textContent;
-    this.#drawTrend(delivery.trend, hasEnded(delivery) ? delivery.trend.length : TREND_SECONDS);
+    this.#picture.classList.toggle("old", Boolean(condition.isOld) || delivery.status === "no_signal");
+    this.#trend.draw(delivery.trend, hasEnded(delivery) ? delivery.trend.length : TREND_SECONDS);
   }
 
   async refreshPicture() {
@@ -71,25 +83,6 @@ export class Tile {
     Object.assign(this.#picture, { width: picture.width, height: picture.height });
     this.#picture.getContext("2d").drawImage(picture, 0, 0);
     picture.close();
-  }
-
-  // The newest second is at the right edge, and what was not measured is a gap.
-  #drawTrend(trend, slots) {
-    const x = (index) => ((slots - trend.length + index) / slots).toFixed(3);
-    let [line, area, run] = ["", "", []];
-    for (const [index, quality] of [...trend, null].entries()) {
-      if (quality !== null) {
-        if (!run.length) run.push(`${x(index)} ${100 - quality}`);
-        run.push(`${x(index + 1)} ${100 - quality}`);
-      } else if (run.length) {
-        line += `M${run.join("L")}`;
-        area += `M${run.join("L")}V104H${x(index - run.length + 1)}Z`;
-        run = [];
-      }
-    }
-    if (this.#line.getAttribute("d") === line) return;
-    this.#line.setAttribute("d", line);
-    this.#area.setAttribute("d", area);
   }
 }
 

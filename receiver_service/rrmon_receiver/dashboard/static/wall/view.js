@@ -8,8 +8,9 @@ import { Filter } from "./filter.js";
 import { Tile } from "./tile.js";
 
 const FAILURE_STAYS_S = 3600;
-const MOST_WITH_PICTURES = 24;
-const MOST_ROOMY = 48;
+const MOST_WITH_PICTURES = 18;
+// The most tiles of each size, which is about what a 16:9 screen holds.
+const SIZES = { huge: 3, large: 8, normal: MOST_WITH_PICTURES, medium: 30, small: Infinity };
 const LEVEL_ORDER = Object.keys(LEVELS);
 
 export class WallView {
@@ -20,19 +21,44 @@ export class WallView {
   #ended = h("div.tiles");
   #endedTitle = h("h2", "Ended");
   #remark = h("p.remark");
-  #wall = h("div", h("h1.unseen", "Deliveries"), this.#filter.element, this.#current, this.#endedTitle, this.#ended, this.#remark);
+  #wall = h(
+    "div",
+    h("h1.unseen", "Deliveries"),
+    this.#filter.element,
+    this.#current,
+    this.#endedTitle,
+    this.#ended,
+    this.#remark,
+  );
   #empty = emptyState();
   #isTruncated = false;
+  #sight = new IntersectionObserver(
+    (changes) =>
+      changes.forEach(({ target, isIntersecting }) =>
+        this.#tiles.get(target.dataset.id)?.setInSight(isIntersecting),
+      ),
+    { rootMargin: "25%" },
+  );
   element = h("div.wall");
 
   async refresh(signal) {
     const { items, truncated } = await get("overview");
     signal.throwIfAborted();
-    this.#tiles = new Map(items.map((item) => [item.id, this.#tiles.get(item.id) ?? new Tile(item.id)]));
+    this.#tiles = new Map(items.map((item) => [item.id, this.#tiles.get(item.id) ?? this.#newTile(item.id)]));
     for (const item of items) this.#tiles.get(item.id).update(item);
     this.#isTruncated = truncated;
     this.#lay();
     return items.length > 100 ? 2000 : 1000;
+  }
+
+  close() {
+    this.#sight.disconnect();
+  }
+
+  #newTile(id) {
+    const tile = new Tile(id);
+    this.#sight.observe(tile.element);
+    return tile;
   }
 
   #lay() {
@@ -55,15 +81,20 @@ export class WallView {
 
 // The fewer the tiles, the more each one shows.
 function fill(grid, tiles, crowd) {
-  const size = crowd <= 6 ? "huge" : crowd <= MOST_WITH_PICTURES ? "large" : crowd <= MOST_ROOMY ? "medium" : "small";
-  grid.dataset.size = size;
-  arrange(grid, tiles.map((tile) => tile.element));
+  grid.dataset.size = Object.keys(SIZES).find((size) => crowd <= SIZES[size]);
+  arrange(
+    grid,
+    tiles.map((tile) => tile.element),
+  );
   if (crowd <= MOST_WITH_PICTURES) for (const tile of tiles) tile.refreshPicture();
 }
 
 // A failure stays among the running for a while, or a stream that died would slip out of sight.
 function isPast({ delivery }) {
-  return hasEnded(delivery) && !(delivery.state === "failed" && secondsSince(delivery.updated_at) < FAILURE_STAYS_S);
+  return (
+    hasEnded(delivery) &&
+    !(delivery.state === "failed" && secondsSince(delivery.updated_at) < FAILURE_STAYS_S)
+  );
 }
 
 function worstFirst(a, b) {

@@ -1,0 +1,74 @@
+"""One receiver that needs a token, its sender, and one Chromium."""
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+from tests.dashboard.kit import READ_TOKEN, TOKEN, Stage
+from tests.services.harness import DEADLINE_S, Service
+from tests.tools import chromium
+
+OFFLINE = [
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-sync",
+    "--disable-quic",
+]
+
+
+@pytest.fixture(scope="module")
+def services(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("dashboard")
+    settings = {"media_root": folder, "token": TOKEN, "read_token": READ_TOKEN}
+    sender = Service("sender", folder, **settings).start()
+    receiver = Service("receiver", folder, sender_url=sender.url, workers=1, **settings).start()
+    try:
+        yield sender.ready(), receiver.ready()
+    finally:
+        receiver.close()
+        sender.close()
+
+
+@pytest.fixture
+def receiver(services):
+    return services[1]
+
+
+@pytest.fixture
+def stage(receiver):
+    stage = Stage(receiver)
+    with stage.store:
+        yield stage
+        stage.clear()
+
+
+@pytest.fixture(scope="module")
+def browser():
+    executable = chromium()
+    expect.set_options(timeout=1000 * DEADLINE_S / 2)
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=executable, args=[*OFFLINE, "--disable-gpu"])
+
+
+@pytest.fixture
+def page(browser, receiver, stage):
+    """A test fails if the page throws, breaks its own policy or asks another server for anything."""
+    page, wrongs = browser.new_page(base_url=receiver.url), []
+    page.set_default_timeout(1000 * DEADLINE_S)
+    page.on("pageerror", lambda error: wrongs.append(error.stack))
+    page.on("console", lambda line: "Content Security Policy" in line.text and wrongs.append(line.text))
+    page.on("request", lambda request: request.url.startswith(receiver.url) or wrongs.append(request.url))
+    yield page
+    page.close()
+    assert not wrongs
+
+
+@pytest.fixture
+def visit(page):
+    """Opens an address, signed in."""
+
+    def visit(address="/", token=TOKEN):
+        page.add_init_script(f"sessionStorage.setItem('rrmon.token', '{token}')")
+        page.goto(address)
+        return page
+
+    return visit

@@ -1,0 +1,84 @@
+"""The HTML report, and the seeking that finds its pictures."""
+
+import re
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+from rrmon.errors import UsageError
+from rrmon.report import report_writer
+from rrmon.scoring.result import Event, Result, Scores, SecondRow
+from rrmon.video.options import SourceOptions
+from rrmon.video.seek import pictures_at
+from tests.media import encode, luma_planes, moving_texture, write_y4m
+
+
+def written(path, scores, result, delivered="-"):
+    with report_writer(path, None, delivered, SourceOptions()) as report:
+        report.add(scores)
+        report.write(result)
+    return path.read_text()
+
+
+def test_a_report_shows_the_fault_with_its_picture_and_needs_nothing_else(tmp_path, browser):
+    luma = moving_texture(frames=125)
+    reference = write_y4m(tmp_path / "master.y4m", luma)
+    luma[70:105] = 16
+    delivered = write_y4m(tmp_path / "<img src=x onerror=alert(1)>$title.y4m", luma)
+    path = tmp_path / "report.html"
+    subprocess.run(
+        [sys.executable, "-m", "rrmon.cli", "compare", reference, delivered, "--report", path], check=True
+    )
+
+    page, asked = browser.new_page(viewport={"width": 360, "height": 740}), []
+    page.on("request", lambda request: asked.append(request.url))
+    page.goto(path.as_uri())
+    assert [url for url in asked if not url.startswith("data:")] == [path.as_uri()]
+    assert page.locator("h1").inner_text() == str(delivered)
+    assert page.locator(".chart").count() == 3
+    assert page.locator("td").all_inner_texts() == ["Black", "0:02.80", "0:04.20", "1.40 s"]
+    assert page.locator("figcaption b").all_inner_texts()[:3] == ["0:03", "Black", "0.0"]
+    assert page.locator("img").evaluate_all("all => all.map(image => image.naturalWidth)") == [256] * 2
+    assert page.evaluate("document.documentElement.scrollWidth <= innerWidth")
+
+
+def test_a_day_of_video_makes_a_small_report_that_keeps_its_worst_second(tmp_path):
+    qualities = np.random.default_rng(0).uniform(70, 90, 86400)
+    qualities[45296] = 12.5
+    seconds = [SecondRow(float(n), "ok", 100 - quality, quality) for n, quality in enumerate(qualities)]
+    drops = [Event("drop", float(n), n + 0.2) for n in range(0, 86400, 10)]
+    text = written(
+        tmp_path / "day.html", Scores([], seconds, drops), Result("speed-vqa", "blocks", quality=80)
+    )
+    assert len(text) < 100_000
+    assert "V87.5H" in text
+    assert re.search("<figcaption><b>(.*?)</b>", text)[1] == "12:34:56"
+    assert "The first 200 of 8640" in text
+
+
+def test_what_could_not_be_measured_is_not_shown_as_zero_and_secrets_are_hidden(tmp_path):
+    scores = Scores([], [SecondRow(0.0, "no_reference", None, None)], [Event("no_reference", 0, 1)])
+    result = Result("speed-vqa", "blocks", warnings=["<script>"])
+    text = written(
+        tmp_path / "none.html", scores, result, "https://me:hunter2@cdn.example/a.m3u8?key=hunter2"
+    )
+    assert "could not be measured" in text
+    assert not re.search(r"hunter2|<script|\bnan\b|<b>0", text)
+
+
+def test_a_report_does_not_overwrite_a_video(tmp_path):
+    with pytest.raises(UsageError, match=r"ends in \.html"):
+        written(tmp_path / "master.mp4", Scores(), Result("speed-vqa", "blocks"))
+
+
+@pytest.mark.parametrize(("name", "reached"), [("a.mp4", 3), ("a.ts", 3), ("a.mkv", 3), ("a.264", 2)])
+def test_seeking_finds_the_very_frame_and_gives_up_where_it_would_be_dear(tmp_path, name, reached):
+    source = write_y4m(tmp_path / "source.y4m", moving_texture(frames=150, height=32, width=64), fps=2)
+    path = encode(source, tmp_path / name, "-g", 8)
+    planes = luma_planes(path)
+    found = dict(pictures_at(path, [70.7, 0.2, 33.0], 75, SourceOptions()))
+    assert list(found) == [0.2, 33.0, 70.7][:reached]
+    for time_s, picture in found.items():
+        assert np.array_equal(picture.luma[:, :64], planes[int(time_s * 2)])
