@@ -4,7 +4,7 @@ import argparse
 import tempfile
 from pathlib import Path
 
-from benchmarks import soak_faults, soak_latency, soak_memory
+from benchmarks import soak_faults, soak_fuzz, soak_latency, soak_memory
 
 
 def main() -> None:
@@ -14,6 +14,7 @@ def main() -> None:
         "files": lambda: soak_faults.measure_files(work, asked.rounds, asked.seed),
         "live": lambda: soak_faults.measure_live(work, asked.seed),
         "overload": lambda: soak_faults.measure_overload(work),
+        "fuzz": lambda: soak_fuzz.measure(asked.cases, asked.seed),
         "memory": lambda: soak_memory.measure(work, asked.hours, asked.fps),
     }
     parser = argparse.ArgumentParser(description=__doc__)
@@ -23,6 +24,7 @@ def main() -> None:
     parser.add_argument("--seconds", type=int, default=18, help="latency: of each protocol, up to 55")
     parser.add_argument("--size", default="1280x720", help="latency: of the picture")
     parser.add_argument("--rounds", type=int, default=8, help="files: jobs to disturb")
+    parser.add_argument("--cases", type=int, default=3000, help="fuzz: damaged streams")
     parser.add_argument("--hours", type=float, default=1, help="memory: of video")
     parser.add_argument("--fps", type=int, default=25, help="memory: frame rate")
     asked = parser.parse_args()

@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
 
+import rrmon
 from benchmarks.soak_rig import Rig, rig
 from tests.media import encode, moving_texture, write_y4m
 from tests.services.harness import until
@@ -12,12 +13,13 @@ from tests.services.harness import until
 _PIECE_S = 20
 _PIECES = 15
 _AHEAD_S = 5 * _PIECE_S
-_SAMPLES = 20
+_SAMPLE_EVERY = 45
 
 
 def measure(work: Path, hours: float, fps: int) -> None:
     """The sender is pushed segments, the receiver one endless body. Frame rows are kept for two minutes."""
     pieces = [_piece(work, index, fps) for index in range(_PIECES)]
+    rrmon.compare(*[moving_texture(height=64, width=96)] * 2)  # a first run compiles the kernels
     count, began = round(hours * 3600 / _PIECE_S), time.monotonic()
     print(f"memory: {hours:g} h at {fps} fps, {count * _PIECE_S * fps} frames of 96x64 at each end")
     print(
@@ -31,7 +33,7 @@ def measure(work: Path, hours: float, fps: int) -> None:
                 services.sender.client.put_segment("long", number, reference)
                 yield delivered
                 _await_second(services, (number + 1) * _PIECE_S - _AHEAD_S)
-                if (number + 1) * _SAMPLES // count > number * _SAMPLES // count:
+                if (number + 1) % _SAMPLE_EVERY == 0:
                     print(f"  {(number + 1) * _PIECE_S / 3600:5.2f} | {_usage(services)}", flush=True)
 
         services.receiver.client.upload("long", body(), reference="long")

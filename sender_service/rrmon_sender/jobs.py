@@ -1,10 +1,13 @@
 """The sender's jobs."""
 
 import re
+from dataclasses import replace
+from functools import partial
 
 from rrmon.client.peers import ReceiverPeer
 from rrmon.errors import FormatError
 from rrmon.extraction.extract import Extraction, Position, check_header, extract_reference
+from rrmon.scoring.result import Result
 from rrmon.service.jobs.lease import Job, Lease
 from rrmon.service.jobs.link import link_to
 from rrmon.service.jobs.outbox import Outbox
@@ -68,7 +71,18 @@ def run_edge(lease: Lease) -> None:
     if (theirs.model, theirs.parameters, theirs.grid) != (ours.model, ours.parameters, ours.grid):
         raise FormatError(f"the features were not made for reference {name!r}; extract them with its header")
     check_header(theirs)
-    Scorekeeper(lease, link, align=edge.spec["align"]).complete()
+    adjust = partial(_with_own_rate, lease, theirs)
+    Scorekeeper(lease, link, align=edge.spec["align"], adjust=adjust).complete()
+
+
+def _with_own_rate(lease: Lease, header: Header, result: Result) -> Result:
+    """A budget cuts the edge's features, and leaves the reference's, whose rate the scorer knows, whole."""
+    edge = lease.current()
+    if header.budget_kbps is None or not edge.frames:
+        return result
+    return replace(
+        result, side_channel_kbps=round(8 * edge.feature_bytes * header.fps / edge.frames / 1000, 2)
+    )
 
 
 JOBS: dict[str, Job] = {Kind.REFERENCE: run_reference, Kind.EDGE: run_edge}

@@ -1,5 +1,6 @@
 """Whatever goes wrong on the way, a file ends with the scores of an undisturbed run."""
 
+import http.client
 import resource
 import signal
 import sqlite3
@@ -9,7 +10,8 @@ import psutil
 import pytest
 
 from rrmon.wire.records import read_records
-from tests.media import ffmpeg
+from tests.live.kit import ends
+from tests.media import FFMPEG, ffmpeg
 from tests.services.harness import problem, until
 
 
@@ -129,8 +131,11 @@ def test_pushed_chunks_may_come_again_and_in_any_order(sender, receiver, referen
 
 
 def test_a_full_disk_is_said_and_damages_nothing_and_retention_frees_it(start, media, tmp_path):
-    sender = start("sender")
+    sender = start("sender", max_upload_bytes=1 << 60)
     sender.finished(sender.client.create("crf42.mp4", id="before").id)
+    with closing(http.client.HTTPConnection("127.0.0.1", sender.settings["port"])) as connection:
+        connection.request("PUT", "/v1/references/big/video", headers={"Content-Length": str(1 << 59)})
+        assert connection.getresponse().status == 507, "what cannot fit is refused before it is sent"
     features = b"".join(sender.client.features("before"))
     sender.process.rlimit(resource.RLIMIT_FSIZE, (2 << 20, resource.RLIM_INFINITY))
     assert "free some disk space" in problem(
@@ -149,3 +154,19 @@ def test_a_full_disk_is_said_and_damages_nothing_and_retention_frees_it(start, m
         until(lambda: db.execute("SELECT count(*) FROM resources").fetchall() == [(0,)])
         assert db.execute("SELECT count(*) FROM chunks").fetchall() == [(0,)]
         assert db.execute("PRAGMA integrity_check").fetchall() == [("ok",)]
+
+        ffmpeg("-i", media / "crf42.mp4", "-c", "copy", tmp_path / "segment.ts")
+        sender.client.put_segment("live", 0, (tmp_path / "segment.ts").read_bytes())
+        until(lambda: sender.client.get("live").frames == 250)
+        until(lambda: db.execute("SELECT count(*) FROM chunks WHERE number < 10").fetchall() == [(0,)])
+        assert sender.client.get("live").state == "running"
+
+
+def test_sigterm_leaves_no_child_of_a_live_source(start, tmp_path, monkeypatch):
+    (tmp_path / "ffmpeg").symlink_to(FFMPEG)
+    monkeypatch.setenv("PATH", str(tmp_path))
+    sender = start("sender")
+    sender.client.create(ends("srt")[0], id="srt")
+    until(lambda: "nothing is arriving" in (sender.client.get("srt").waiting_for or ""))
+    assert any("ffmpeg" in child.name() for child in sender.process.children(recursive=True))
+    assert sender.stop() == 0

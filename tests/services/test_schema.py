@@ -41,9 +41,9 @@ def test_every_answer_is_as_the_schema_says(fenced, name):
     operations = [found.ok() for found in schema.get_all_operations()]
     assert len(operations) > 15
     for operation in sorted(operations, key=lambda one: (one.method == "delete", one.method != "get")):
-        for mode in GenerationMode:
-            if mode == GenerationMode.POSITIVE or list(operation.iter_parameters()) or operation.body:
-                exercise(service, operation.as_strategy(generation_mode=mode))
+        exercise(service, operation.as_strategy())
+        if operation.query or "application/json" in operation.get_request_payload_content_types():
+            exercise(service, operation.as_strategy(generation_mode=GenerationMode.NEGATIVE))
     assert "Traceback" not in service.log.read_text()
 
 

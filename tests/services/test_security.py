@@ -45,6 +45,8 @@ def test_the_token_guards_all_but_the_health_routes(locked):
     with httpx.Client(base_url=locked[0].url, trust_env=False) as anyone:
         assert anyone.get("/healthz").is_success
         assert anyone.get("/readyz").is_success
+        assert anyone.get("/").is_success, "the dashboard's page holds no data"
+        problem(anyone.get("/static/%2e%2e/v1/deliveries"), 404)
         for path in ("/v1/deliveries", "/metrics", "/docs", "/openapi.json", "/unknown"):
             for headers in ({}, {"Authorization": "Bearer wrong"}, {"Authorization": b"Bearer \xff"}):
                 response = anyone.get(path, headers=headers)
@@ -80,7 +82,7 @@ def test_a_token_goes_only_to_the_configured_sender(locked, sender, reference, p
     assert {headers["Authorization"] for _, headers in named.requests} == {None}
 
 
-@pytest.mark.parametrize("field", ["source", "sender"])
+@pytest.mark.parametrize("field", ["source", "sender", "webhook"])
 def test_only_allowed_hosts_are_accepted(locked, field):
     body = {"source": "crf42.mp4", "reference": "any", field: f"http://127.0.0.2:{free_port()}/a.mp4"}
     assert "RRMON_ALLOWED_HOSTS" in problem(locked[0].http.post("/v1/deliveries", json=body), 422)
@@ -128,6 +130,7 @@ def test_an_upload_past_its_limit_leaves_nothing(locked):
             http.put("/v1/deliveries/big/video?reference=a", content=content), 413
         )
     problem(http.put("/v1/deliveries/big/segments/0?reference=a", content=bytes(1001)), 413)
+    problem(http.post("/v1/references/big/features", content=bytes(200_001)), 413)
     problem(http.get("/v1/deliveries/big"), 404)
     problem(http.get("/v1/deliveries?limit=6"), 422)
 
@@ -150,13 +153,16 @@ def test_a_full_queue_answers_429(locked, id):
         receiver.client.delete(name)
 
 
-def test_tls(start, tmp_path):
+def test_tls_and_a_listed_origin(start, tmp_path):
     key, cert = tmp_path / "key.pem", tmp_path / "cert.pem"
     subject = ["-subj", "/CN=test", "-addext", "subjectAltName=IP:127.0.0.1"]
     request = ["openssl", "req", "-x509", "-newkey", "ed25519", "-nodes", "-keyout", key, "-out", cert]
     subprocess.run([*request, *subject], check=True, capture_output=True)
-    sender = start("sender", tls_cert=cert, tls_key=key, verify=ssl.create_default_context(cafile=cert))
-    assert sender.http.get("/v1/references").url.scheme == "https"
+    trust = ssl.create_default_context(cafile=cert)
+    sender = start("sender", tls_cert=cert, tls_key=key, cors_origins="https://wall.example", verify=trust)
+    assert sender.url.startswith("https:")
+    assert sender.http.get("/v1/references", headers={"Origin": "https://wall.example"}).is_success
+    problem(sender.http.get("/v1/references", headers={"Origin": "https://site.example"}), 403)
 
 
 def test_it_refuses_to_listen_beyond_loopback_with_no_token(tmp_path):
