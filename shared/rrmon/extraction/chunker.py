@@ -10,7 +10,7 @@ from rrmon.models.protocol import Batch, Extractor
 from rrmon.video.frame import Frame
 from rrmon.video.normalise import Normaliser
 from rrmon.video.picture import Lull, Picture, Silence
-from rrmon.wire.budget import cap_maps
+from rrmon.wire.budget import cap_rates
 from rrmon.wire.chunk import MAX_FRAMES, Chunk, Mark, Series, Values
 from rrmon.wire.header import Header, Trait
 from rrmon.wire.quantise import quantise
@@ -108,7 +108,7 @@ class Chunker:
             series = self._quantised(extractor.describe(batch), len(held))
             chunk = replace(chunk, series={**chunk.series, **series})
         self.position = Position(chunk.number + 1, chunk.first_frame + chunk.frames)
-        return cap_maps(self._header, chunk)
+        return cap_rates(self._header, chunk)
 
     def _quantised(self, values: Values, frames: int) -> dict[str, Series]:
         tracks = (track for track in self._header.tracks if track.name in values)

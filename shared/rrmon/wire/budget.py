@@ -95,7 +95,7 @@ def cut_records(records: Iterable[Record], kbps: float, limits: Limits = DEFAULT
             yield record
 
 
-def cap_maps(header: Header, chunk: Chunk) -> Chunk:
+def cap_rates(header: Header, chunk: Chunk) -> Chunk:
     """Hold the layers to their rates on any content. Busy content, which can bear it, gets coarser steps."""
     frames = max(chunk.frames, _FEWEST_FRAMES)
     sent = [track for track in header.tracks if track.name in chunk.series]
