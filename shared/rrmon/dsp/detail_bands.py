@@ -1,5 +1,6 @@
 """Band-pass coefficients of patches at three scales, folded into a few signed sums a patch."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -18,33 +19,33 @@ class Bands(NamedTuple):
     folds: Floats
     """[band, fold, patch]: coefficient n joins fold n mod FOLDS, with sign n."""
     energies: Floats
-    """[band, patch]: sums of squares."""
-    quarter: Floats
-    """Every other row of the patches at a quarter of the size."""
-    information: Floats
-    """[patch]: the product of 1 + gradient² / 2 over 16 places at a quarter of the size."""
+    """The mean square of each band."""
+    variance: float
+    """Of the patches' means."""
+    information: float
+    """The mean of ln(1 + gradient² / 2) at a quarter of the size."""
+    change: float
+    """The mean absolute difference from the frame before, at a quarter of the size."""
 
 
-def analyse(patches: Floats, signs: Floats) -> Bands:
-    count = patches.shape[2]
-    folds, energies = np.zeros((BANDS, FOLDS, count), np.float32), np.zeros((BANDS, count), np.float32)
-    quarter, eighth = np.empty((8, 8, count), np.float32), np.empty((4, 4, count), np.float32)
-    information = np.ones(count)
-    _analyse(patches, quarter, eighth, signs, folds, energies, information)
-    return Bands(folds, energies, quarter[::2].copy(), information)
+class Analyser:
+    def __init__(self, patches: int, signs: Floats) -> None:
+        self._signs, self._counts = signs, patches * np.array(COEFFICIENTS, float)
+        self._quarter, self._before = np.zeros((2, 8, 8, patches), np.float32)
+        self._eighth = np.empty((4, 4, patches), np.float32)
+
+    def analyse(self, patches: Floats) -> Bands:
+        self._quarter, self._before = self._before, self._quarter
+        folds, energies = np.zeros((BANDS, FOLDS, patches.shape[2]), np.float32), np.zeros(BANDS)
+        _fold_bands(patches, self._quarter, self._eighth, self._signs, folds, energies)
+        return Bands(folds, energies / self._counts, *_summarise(self._quarter, self._before))
 
 
 @kernel
-def _analyse(
-    half: Floats,
-    quarter: Floats,
-    eighth: Floats,
-    signs: Floats,
-    folds: Floats,
-    energies: Floats,
-    information: Floats,
+def _fold_bands(
+    half: Floats, quarter: Floats, eighth: Floats, signs: Floats, folds: Floats, energies: Floats
 ) -> None:
-    scratch = np.empty((2, half.shape[2]), np.float32)
+    pair = np.empty((2, half.shape[2]), np.float32)
     _halve(half, quarter)
     _halve(quarter, eighth)
     for band in range(BANDS):
@@ -52,12 +53,35 @@ def _analyse(
         stride, number = 2 if band == 0 else 1, 0
         for y in range(0, len(plane) - 2, stride):
             for x in range(0, len(plane) - 2, stride):
-                _curvatures(plane, y, x, scratch[0], scratch[1])
+                _curvatures(plane, y, x, pair[0], pair[1])
                 for side in range(2):
-                    fold = folds[band, number % FOLDS]
-                    _add(scratch[side], band < BANDS - 1, signs[number], fold, energies[band])
+                    energies[band] += _add(
+                        pair[side], band < BANDS - 1, signs[number], folds[band, number % FOLDS]
+                    )
                     number += 1
-    _multiply_information(quarter, information)
+
+
+@kernel
+def _summarise(quarter: Floats, before: Floats) -> tuple[float, float, float]:
+    count = quarter.shape[2]
+    sums, products = np.zeros(count, np.float32), np.ones(count)  # a product spares all logarithms but one
+    change = np.float32(0)
+    for y in range(0, 8, 2):
+        upper, lower = quarter[y], quarter[y + 1]
+        for x in range(8):
+            for p in range(count):
+                sums[p] += upper[x, p]
+                change += abs(upper[x, p] - before[y, x, p])
+        for x in range(0, 8, 2):
+            for p in range(count):
+                falling, rising = upper[x, p] - lower[x + 1, p], lower[x, p] - upper[x + 1, p]
+                products[p] *= np.float32(1) + (falling * falling + rising * rising) * np.float32(0.25)
+    mean = square = information = 0.0
+    for p in range(count):
+        mean += sums[p] / 32 / count
+        square += (sums[p] / 32) ** 2 / count
+        information += math.log(products[p]) / 16 / count
+    return square - mean * mean, information, change / 32 / count
 
 
 @inner
@@ -82,23 +106,13 @@ def _curvatures(plane: Floats, y: int, x: int, down: Floats, across: Floats) -> 
 
 
 @inner
-def _add(coefficients: Floats, stretch: bool, sign: np.float32, fold: Floats, energy: Floats) -> None:
-    """Stretching to the power 3/2 turns squares into the cubes by which VMAF pools its detail loss."""
+def _add(coefficients: Floats, stretch: bool, sign: np.float32, fold: Floats) -> np.float32:
+    """Returns the energy. The power 3/2 turns it into the cubes by which VMAF pools its detail loss."""
+    energy = np.float32(0)
     for p in range(len(fold)):
         value = coefficients[p]
         if stretch:
             value *= np.sqrt(abs(value))
         fold[p] += sign * value
-        energy[p] += value * value
-
-
-@inner
-def _multiply_information(plane: Floats, product: Floats) -> None:
-    for y in range(0, len(plane), 2):
-        for x in range(0, len(plane), 2):
-            for p in range(len(product)):
-                falling, rising = (
-                    plane[y, x, p] - plane[y + 1, x + 1, p],
-                    plane[y + 1, x, p] - plane[y, x + 1, p],
-                )
-                product[p] *= np.float32(1) + (falling * falling + rising * rising) * np.float32(0.25)
+        energy += value * value
+    return energy

@@ -54,23 +54,22 @@ class PatchSampler:
         top, left = corners(len(rows), len(columns))
         self._source = rows.source, columns.source
         self._down, self._across = _axis(rows, top, gain, 1), _axis(columns, left, 1, _WORD)
+        self._patches = np.empty((SIDE, SIDE, len(top)), np.float32)
 
     def sample(self, plane: Plane) -> Floats:
-        """As [row, column, patch]."""
+        """As [row, column, patch], in a buffer that the next call writes over."""
         if plane.shape[0] < self._source[0] or plane.shape[1] < self._source[1]:
             raise ValueError(f"a {plane.shape} plane is too small for {self._source} operators")
-        down, across = self._down, self._across
+        down, across, patches = self._down, self._across, self._patches
         plane = np.ascontiguousarray(plane).view()
         plane.flags.writeable = False  # one compiled variant serves read-only and writable planes
         windows = np.empty((down.span, across.span, len(down.first)), plane.dtype)
         if plane.dtype == np.uint8 and across.span % _WORD == 0:
-            # A word at every byte: moving four pixels at once is three times as quick.
             words: Integers = np.ndarray((plane.size - _WORD + 1,), "<u4", plane, 0, (1,))
             width = np.uint64(plane.shape[1])
             _gather_words(words, down.first * width + across.first, width, windows)
         else:
             _gather(plane, down.first, across.first, windows)
-        patches = np.empty((SIDE, SIDE, len(down.first)), np.float32)
         _resample(windows, down.start, down.weights, across.start, across.weights, patches)
         return patches
 
@@ -107,16 +106,18 @@ def _gather(plane: Plane, top: Integers, left: Integers, windows: Plane) -> None
 
 @kernel
 def _gather_words(words: Integers, origins: Integers, width: np.uint64, windows: Plane) -> None:
+    """As `_gather`, for bytes. `words` has four of them at every offset, which move as quickly as one."""
     line = np.empty((windows.shape[1] // _WORD, len(origins)), np.uint32)
-    for y in range(windows.shape[0]):
+    for y in range(len(windows)):
         for word in range(len(line)):
             offset = np.uint64(y) * width + np.uint64(_WORD * word)
-            for patch in range(len(origins)):
-                line[word, patch] = words[origins[patch] + offset]
+            for p in range(len(origins)):
+                line[word, p] = words[origins[p] + offset]
         for word in range(len(line)):
-            for byte in range(_WORD):
-                for patch in range(len(origins)):
-                    windows[y, _WORD * word + byte, patch] = line[word, patch] >> 8 * byte
+            out = windows[y, _WORD * word : _WORD * (word + 1)]
+            for p in range(len(origins)):
+                four = line[word, p]
+                out[0, p], out[1, p], out[2, p], out[3, p] = four, four >> 8, four >> 16, four >> 24
 
 
 @kernel
@@ -139,19 +140,14 @@ def _resample(
 
 @inner
 def _blend(inputs: Plane, first: int, stride: int, weights: Floats, out: Floats) -> None:
-    """Two taps a pass, after the odd one if there is one."""
-    odd, one, two = len(weights) % 2, inputs[first], inputs[first + stride * min(1, len(weights) - 1)]
-    if odd:
-        for patch in range(len(out)):
-            out[patch] = weights[0, patch] * np.float32(one[patch])
-    else:
-        for patch in range(len(out)):
-            out[patch] = weights[0, patch] * np.float32(one[patch]) + weights[1, patch] * np.float32(
-                two[patch]
-            )
-    for tap in range(2 - odd, len(weights), 2):
+    """Two taps a pass, then the odd one. The first pass sets `out`, and later ones add to it."""
+    for tap in range(0, len(weights) - 1, 2):
         one, two = inputs[first + stride * tap], inputs[first + stride * (tap + 1)]
-        for patch in range(len(out)):
-            out[patch] += weights[tap, patch] * np.float32(one[patch]) + weights[tap + 1, patch] * np.float32(
-                two[patch]
-            )
+        for p in range(len(out)):
+            total = weights[tap, p] * np.float32(one[p]) + weights[tap + 1, p] * np.float32(two[p])
+            out[p] = out[p] + total if tap else total
+    if len(weights) % 2:
+        last = len(weights) - 1
+        for p in range(len(out)):
+            total = weights[last, p] * np.float32(inputs[first + stride * last, p])
+            out[p] = out[p] + total if last else total

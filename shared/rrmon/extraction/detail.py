@@ -14,8 +14,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from rrmon.dsp.arrays import Floats
-from rrmon.dsp.detail_bands import BANDS, COEFFICIENTS, Bands, analyse
-from rrmon.dsp.detail_patches import PatchSampler
+from rrmon.dsp.detail_bands import BANDS, COEFFICIENTS, Analyser, Bands
+from rrmon.dsp.detail_patches import PatchSampler, patch_count
 from rrmon.models.protocol import Batch
 from rrmon.wire.chunk import Values
 from rrmon.wire.header import Grid, Track, Trait
@@ -49,37 +49,34 @@ class Detail:
     tracks = (DETAIL, SCENE)
 
     def __init__(self, grid: Grid) -> None:
+        patches = patch_count(grid.height, grid.width)
+        self._counts = patches * np.array(COEFFICIENTS)
+        self._analyser = Analyser(patches, _signs("folds", 1, max(COEFFICIENTS))[0])
         self._view: View | None = None
-        self._fold_signs = _signs("folds", 1, max(COEFFICIENTS))[0]
 
     def take(self, frame: Frame) -> Bands:
         if frame.view is not self._view:
             self._view = view = frame.view
             self._sampler = PatchSampler(view.rows, view.columns, view.gain)
-        return analyse(self._sampler.sample(frame.plane), self._fold_signs)
+        return self._analyser.analyse(self._sampler.sample(frame.plane))
 
     def describe(self, batch: Batch[Bands]) -> Values:
-        folds = np.array([bands.folds for bands in batch.frames])
-        frames, patches = len(folds), folds.shape[-1]
-        counts = patches * np.array(COEFFICIENTS)
-        energies = np.array([bands.energies for bands in batch.frames]).sum(axis=2, dtype=float)
-        strengths = np.sqrt(energies / counts + _ENERGY_FLOOR)
-        folds = folds.reshape(frames, BANDS, -1)
+        folds, energies, variances, information, changes = map(np.array, zip(*batch.frames, strict=True))
+        folds = folds.reshape(len(folds), BANDS, -1)
         sums = [folds[:, band] @ _signs(f"band {band}", folds.shape[2], SUMS[band]) for band in range(BANDS)]
-        sketch = np.hstack(sums) / np.repeat(strengths * np.sqrt(counts), SUMS, axis=1)
-
-        seen = [*batch.frames, *([] if batch.following is None else [batch.following])]
-        quarters = np.array([bands.quarter for bands in seen]).reshape(len(seen), -1, patches)
-        contrast = np.sqrt(quarters[:frames].mean(axis=1).var(axis=1) + _VARIANCE_FLOOR)
-        information = np.log([bands.information for bands in batch.frames]).mean(axis=1) / 16
-        scene = np.column_stack([strengths, contrast, 1 + information, 1 + _motion(quarters)[:frames]])
+        strengths = np.sqrt(energies + _ENERGY_FLOOR)
+        sketch = np.hstack(sums) / np.repeat(strengths * np.sqrt(self._counts), SUMS, axis=1)
+        contrast = np.sqrt(variances + _VARIANCE_FLOOR)
+        scene = np.column_stack([strengths, contrast, 1 + information, 1 + _motion(changes, batch.following)])
         return {DETAIL.name: sketch, SCENE.name: np.log2(scene)}
 
 
-def _motion(planes: Floats) -> Floats:
-    """The lesser of the mean absolute changes from the frame before and to the frame after, as in VMAF."""
-    if len(planes) == 1:
-        return np.zeros(1)
-    changes = np.diff(planes, axis=0)
-    steps = np.abs(changes, out=changes).reshape(len(changes), -1).mean(axis=1)
-    return np.minimum(np.r_[steps[0], steps], np.r_[steps, steps[-1]])
+def _motion(changes: Floats, following: Bands | None) -> Floats:
+    """The lesser of the changes into a frame and out of it, as in VMAF.
+
+    The change into a chunk is left out: there may be a gap before it, or a restart.
+    """
+    into = np.r_[np.inf, changes[1:]]
+    out = np.r_[changes[1:], following.change if following else np.inf]
+    motion: Floats = np.nan_to_num(np.minimum(into, out), posinf=0)
+    return motion

@@ -1,5 +1,6 @@
 """Means of a model's terms and pools of the seconds' qualities, in memory that does not grow."""
 
+from bisect import bisect_left
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from itertools import accumulate
@@ -49,9 +50,11 @@ class QualityPool:
         if not self.weight:
             return None
         minimum = self.worst[0].quality or 0.0
+        # Neither rounding nor the histogram's bins may put the figures out of order.
+        mean = max(minimum, round(self.total / self.weight, 2))
         return QualityPools(
-            mean=round(self.total / self.weight, 6),
-            harmonic_mean=max(0.0, round(self.weight / self.inverses - 1, 6)),
+            mean=mean,
+            harmonic_mean=min(mean, max(minimum, round(self.weight / self.inverses - 1, 2))),
             minimum=minimum,
             percentile_1=max(minimum, self._percentile(1)),
             percentile_5=max(minimum, self._percentile(5)),
@@ -60,6 +63,5 @@ class QualityPool:
 
     def _percentile(self, percent: float) -> float:
         levels = sorted(self.histogram)
-        shares = accumulate(100 * self.histogram[level] / self.weight for level in levels)
-        level = next(level for level, share in zip(levels, shares, strict=True) if share >= percent)
-        return level / _BINS_A_POINT
+        below = list(accumulate(self.histogram[level] for level in levels))
+        return levels[bisect_left(below, below[-1] * percent / 100)] / _BINS_A_POINT

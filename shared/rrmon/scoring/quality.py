@@ -14,7 +14,7 @@ from rrmon.wire.header import Header
 
 MODEL_VERSION = 1
 
-_SURPLUS_WEIGHT = 0.15
+_SURPLUS_WEIGHT = 0.3  # not fitted: VMAF rewards sharpening, and this figure must not
 _HDR_WARNING = "the reference is HDR, which is outside what quality was fitted on; read it as a trend only"
 
 
@@ -50,4 +50,4 @@ class QualityEstimator:
     def estimate(self, terms: Floats) -> float | None:
         """A plain mean, so that leaving frames out adds noise and no bias."""
         known = terms[~np.isnan(terms)]
-        return float(known.mean()) if known.size else None
+        return round(float(known.mean()), 2) if known.size else None
