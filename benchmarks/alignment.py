@@ -157,13 +157,18 @@ def summarise(outcomes: list[Outcome]) -> None:
     )
 
 
+def parser(description: str) -> argparse.ArgumentParser:
+    options = argparse.ArgumentParser(description=description)
+    options.add_argument("clips", type=Path)
+    options.add_argument("--height", type=int, help="scale the clips first, which is quicker")
+    options.add_argument("--cache", type=Path, help="keep the encodes and their features here")
+    return options
+
+
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("clips", type=Path)
-    parser.add_argument("--height", type=int, help="scale the clips first, which is quicker")
-    parser.add_argument("--cache", type=Path, help="keep the encodes and their features here")
-    parser.add_argument("--budget-kbps", type=float)
-    arguments = parser.parse_args()
+    options = parser(__doc__)
+    options.add_argument("--budget-kbps", type=float)
+    arguments = options.parse_args()
     print(
         f"{'clip':20} motion", *(f"{title:>9}" for title in IMPAIRED.values()), " drops repeats worst score"
     )

@@ -91,6 +91,16 @@ def test_a_gap_in_the_delivery_is_no_signal(reference, resumes_s):
     assert [row.quality is None for row in outcome.seconds] == [False] * 2 + [True] * 3 + [False] * 3
 
 
+def test_a_timeline_that_leaps_past_the_reference_does_not_wait_for_it(reference):
+    def stalled(index, picture):
+        marks = Mark.AFTER_GAP if index == 75 else Mark.NONE
+        return [replace(picture, time_s=picture.time_s + 60 * (index >= 75), marks=marks)]
+
+    outcome, came_s = play(reference, delivery_of(reference, noisy(PROGRAMME[:175]), began_s=1, edit=stalled))
+    assert (outcome.pairing, outcome.events) == (frames(0, 7), [("no_signal", 3, 63)])
+    assert came_s[63] <= 4 + 3
+
+
 def test_a_hole_in_the_reference_could_not_be_measured(reference):
     holed = replace(reference, chunks={n: c for n, c in reference.chunks.items() if n not in (3, 4, 5)})
     outcome, _ = play(holed, delivery_of(reference, noisy(PROGRAMME[:225]), began_s=2))

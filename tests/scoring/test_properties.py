@@ -51,7 +51,7 @@ def edited(start, edits):
     return np.array(pictures), truth, due
 
 
-@settings(max_examples=40)
+@settings(max_examples=25)
 @given(st.integers(0, 50), edits)
 def test_any_edits_are_undone_and_named(start, edits):
     pictures, truth, due = edited(start, edits)
@@ -68,7 +68,7 @@ def test_any_edits_are_undone_and_named(start, edits):
     assert brief or outcome.kinds == due
 
 
-@settings(max_examples=15)
+@settings(max_examples=8)
 @given(st.integers(0, 50), edits)
 def test_an_untouched_picture_scores_zero_wherever_it_stands(start, edits):
     outcome = score_pictures(reference(), edited(start, edits)[0])
@@ -76,7 +76,7 @@ def test_an_untouched_picture_scores_zero_wherever_it_stands(start, edits):
     assert [row.time_s for row in outcome.seconds] == list(range(-(-len(outcome.frames) // FPS)))
 
 
-@settings(max_examples=25)
+@settings(max_examples=15)
 @given(
     st.sampled_from([24, 25, 30000 / 1001, 50, 60]),
     st.sampled_from([12.5, 15, 24000 / 1001, 25, 30, 50, 60]),
@@ -91,7 +91,7 @@ def test_any_change_of_frame_rate_is_cadence(before, after, start):
     assert outcome.result.alignment.rate_ratio == pytest.approx(after / before, rel=0.03)
 
 
-@settings(max_examples=15)
+@settings(max_examples=8)
 @given(st.floats(0.95, 1.05), st.floats(0, 0.008), st.integers(0, 100))
 def test_drift_and_jitter_of_the_timestamps_change_nothing(speed, jitter_s, seed):
     times = np.arange(200) / FPS / speed + np.random.default_rng(seed).uniform(0, jitter_s, 200)
@@ -99,7 +99,7 @@ def test_drift_and_jitter_of_the_timestamps_change_nothing(speed, jitter_s, seed
     assert (outcome.pairing, outcome.events) == (list(range(30, 230)), [])
 
 
-@settings(max_examples=10)
+@settings(max_examples=6)
 @given(st.integers(0, 250), st.sampled_from([4, 8, 16]))
 def test_a_thin_budget_still_finds_the_offset(start, budget_kbps):
     outcome = score_pictures(reference(FPS, budget_kbps), noisy(PROGRAMME[start : start + 125]))

@@ -91,25 +91,30 @@ class Aligner:
         if sighted and not self._catalogue.complete:
             self._look_back(route.times[rows], route.prints[rows])
 
-    def sight(self, times: Floats, prints: Floats, accept_still: bool) -> bool:
-        """Look for some frames, earlier or later than the settled ones, and set the clock by them."""
-        assert self.position
+    def locate(self, times: Floats, prints: Floats, accept_still: bool) -> float | None:
+        """Reference time less delivered time, for frames that need not follow the settled ones."""
         guess = self.expected(times[0])
         still = accept_still and np.ptp(prints[:, LUMA], axis=0).mean() < _STILL_LEVELS
         leads = self._index.offsets(prints, times, guess - times[0])
         if not (leads or still):
-            return False
-        route = self._solve(
-            _adrift(guess), np.append(times[0], times), np.vstack([prints[:1], prints]), leads
-        )
+            return None
+        times, prints = np.append(times[0], times), np.vstack([prints[:1], prints])
+        route = self._solve(_adrift(guess), times, prints, leads)
         if not (route.matched[-1] and (still or route.evidence[-1] >= SURE)):
+            return None
+        offset = float(route.cells.starts[-1] - times[-1])
+        if still and not route.proves and route.matched[1]:
+            return offset - self._stood_before(float(route.cells.starts[1]), route.cells.prints[1])
+        return offset
+
+    def sight(self, times: Floats, prints: Floats, accept_still: bool) -> bool:
+        """Set the clock by some frames, if they can be found."""
+        assert self.position
+        if (offset := self.locate(times, prints, accept_still)) is None:
             return False
-        expected = float(route.cells.starts[-1] + self.position.time_ms - times[-1])
-        if not route.proves and route.matched[1]:
-            expected -= self._stood_before(float(route.cells.starts[1]), route.cells.prints[1])
-        if self.sighted and abs(expected - self.position.anchor.expected_ms) < self._reach_ms:
-            return True
-        self.position.anchor = replace(_adrift(expected), sighted=True)
+        expected = self.position.time_ms + offset
+        if not self.sighted or abs(expected - self.position.anchor.expected_ms) >= self._reach_ms:
+            self.position.anchor = replace(_adrift(expected), sighted=True)
         return True
 
     def _stood_before(self, place_ms: float, fingerprint: Floats) -> float:

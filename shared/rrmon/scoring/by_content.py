@@ -20,6 +20,7 @@ from rrmon.wire.header import Header
 _OPENING_CHUNKS = 10
 _OPENING_FRAMES = 300
 _CHUNKS_TO_SIGHT = 40
+_LOOK_AHEAD_MS = 2500
 _STILL_AFTER_MS = 10_000
 
 
@@ -49,7 +50,9 @@ class ByContent:
         if self._is_adrift(chunk) and not self._sight(islice(chain([chunk], later), _CHUNKS_TO_SIGHT)):
             return self._is_surely_black(chunk) or self._has_waited_for(chunk)
         self._update(chunk)
-        return self._catalogue.until_ms > self._aligner.expected(chunk.times_ms[-1])
+        if self._catalogue.until_ms > self._aligner.expected(chunk.times_ms[-1]):
+            return True
+        return self._has_stalled(chunk) or (chunk.clock_ms is not None and self._has_waited_for(chunk))
 
     def feed(self, chunk: Chunk) -> list[Judged]:
         prints = prints_of(self._delivered, chunk)
@@ -128,6 +131,13 @@ class ByContent:
             self._aligner.guess(
                 float(first.times_ms[0]), prints_of(self._delivered, first)[0], first.clock_ms
             )
+
+    def _has_stalled(self, chunk: Chunk) -> bool:
+        """Whether the timestamps have leapt ahead while the programme is still where the reference has it."""
+        position, times = self._aligner.position, chunk.times_ms.astype(float)
+        if position is None or times[-1] - position.time_ms < _LOOK_AHEAD_MS:
+            return False
+        return self._aligner.locate(times, prints_of(self._delivered, chunk), accept_still=True) is not None
 
     def _is_surely_black(self, chunk: Chunk) -> bool:
         """Whether it is flat while the reference never is, so that there is no place to wait for."""

@@ -2,15 +2,18 @@
 
 from dataclasses import dataclass, field
 
-from rrmon.dsp.arrays import Integers
+import numpy as np
+
+from rrmon.dsp.arrays import Floats, Integers
 from rrmon.scoring.catalogue import Catalogue
-from rrmon.scoring.prints import CLEAR_CONTRAST, CONTRAST, is_cut, is_flat
+from rrmon.scoring.prints import CLEAR_CONTRAST, CONTRAST, LUMA, is_cut, is_flat
 from rrmon.scoring.result import Status
 from rrmon.scoring.route import LOST, SURE, Route
 from rrmon.scoring.steps import History, Step, StepReader
 from rrmon.scoring.trellis import FOLLOW
 from rrmon.scoring.verdict import Verdict, is_corrupt, wait_before
 
+_CUT = 4.0
 _UNEQUAL_STEPS = (
     "the delivery's frame rate leaves no step between frames that the reference also takes, so the temporal "
     "term compares steps of unequal length and reads high"
@@ -76,16 +79,10 @@ class Judge:
             return "no_reference"
         if start >= catalogue.until_ms - 1:
             before = self._account.status
-            runs_on = before == "no_reference" or (
-                before == "ok" and not is_cut(*route.prints[row - 1 : row + 1])
-            )
+            runs_on = before == "no_reference" or (before == "ok" and not _cuts_to(route.prints, row))
         elif start < catalogue.entries[0].start_ms and catalogue.entries[0].number == 0:
             joint = row + int(route.matched[row:].argmax())
-            runs_on = (
-                joint > row
-                and route.moves[joint] == FOLLOW
-                and not is_cut(*route.prints[joint - 1 : joint + 1])
-            )
+            runs_on = joint > row and route.moves[joint] == FOLLOW and not _cuts_to(route.prints, joint)
         else:
             runs_on = True
         return "no_reference" if runs_on else "mismatch"
@@ -107,3 +104,11 @@ class Judge:
                     "rewound",
                     f"the programme is wound back by {back:.2f} s at {route.times[row] / 1000:.2f} s",
                 )
+
+
+def _cuts_to(prints: Floats, row: int) -> bool:
+    """Whether a frame is unlike the one before it, and by far more than the motion around it explains."""
+    first = max(row - 2, 0)
+    changes = (np.diff(prints[first : row + 2, LUMA], axis=0) ** 2).mean(axis=1).tolist()
+    change = changes.pop(row - 1 - first)
+    return is_cut(prints[row - 1], prints[row]) and change > _CUT * min(changes, default=0.0)

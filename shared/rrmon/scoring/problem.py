@@ -5,13 +5,24 @@ only ratios count, and the same prices serve at any quality of encoding.
 """
 
 import math
+from statistics import median
 from typing import NamedTuple
 
 import numpy as np
 
 from rrmon.dsp.arrays import Floats, Mask
 from rrmon.scoring.cells import Cells
-from rrmon.scoring.prints import CONTRAST, ESSENTIALS, LUMA, MEAN, alike, is_flat, mean_squares, tolerance
+from rrmon.scoring.prints import (
+    CLEAR_CONTRAST,
+    CONTRAST,
+    ESSENTIALS,
+    LUMA,
+    MEAN,
+    alike,
+    is_flat,
+    mean_squares,
+    tolerance,
+)
 
 SLIP = 1.0
 """The unit of cost: leaving the clock by one frame."""
@@ -26,8 +37,8 @@ _LAG_FORGIVEN = 0.75
 """An encoder short of bits keeps old blocks, so its frame looks like an earlier one than it is."""
 _BAD_FRAME = 8.0
 """The mean squared error of an encoder's worst frames, against the usual misfit."""
-_UNKNOWN_FIT = 1.3
-"""A cell with no picture is taken to fit a little worse than is usual."""
+_STRAYING = 2.5
+"""A cell with no picture fits as well as any while the clock leads there. No path may hide in one."""
 _SKIPPED_SHARE, _SKIPPED_LEVELS = 0.7, 0.2
 """An encoder may leave out a change up to this share of its error, and this much more."""
 _HOLD_ON = 0.15
@@ -35,6 +46,8 @@ _HELD_LEVELS = 0.7
 """How much a held picture may still change, as its encoder refines it."""
 _FRESH_NOISE_MS = 33
 """Frames closer in time than this share much of their noise, and so count for less."""
+_RUINED = 0.45
+"""A picture whose error is this share of its contrast counts half: its encoder has all but given up."""
 
 
 class _Detail(NamedTuple):
@@ -68,8 +81,6 @@ class Problem(NamedTuple):
     """Each frame's smallest mean squared difference from any cell: about the encoder's error."""
     lost: Floats
     """The misfit of having no place, by frame."""
-    neutral: Floats
-    """The misfit where nothing is known, by frame."""
     skipped: Floats
     """How much of a change the encoder may have left out, by frame."""
     holding: Floats
@@ -88,9 +99,12 @@ class Problem(NamedTuple):
 
 
 def pose(
-    prints: Floats, elapsed: Floats, cells: Cells, period_ms: float, noise: float | None, opening: bool
+    prints: Floats, due_ms: Floats, cells: Cells, period_ms: float, noise: float | None, opening: bool
 ) -> Problem:
-    """`prints` are at the reference's levels. `noise` is the usual misfit of a true pair, once known."""
+    """`prints` are at the reference's levels, and `due_ms` is where the clock puts them.
+
+    `noise` is the usual misfit of a true pair, once that is known.
+    """
     seen = ~np.isnan(cells.prints[:, MEAN])
     thin = np.isnan(prints[:, LUMA]).any() or np.isnan(cells.prints[seen, LUMA]).any()
     detail = _OUTLINE if thin else _WHOLE
@@ -102,13 +116,18 @@ def pose(
     squares -= np.minimum(_LAG_FORGIVEN * lag, nearest[:, None])
     sizes = _SIZE_SHARE * squares + floors[:, None]
     sizes[~alike(prints, cells.prints, _BAD_FRAME * (noise or 0))] = np.inf
+    placeable = np.isfinite(sizes).any(axis=1)
     changes = np.nan_to_num(np.diff(delivered, axis=0, prepend=delivered[:1]))
     motion = (changes**2).mean(axis=1)
-    noise = noise or detail.floor + float(np.sort(nearest)[len(nearest) // 4])
-    usual = (floors + _SIZE_SHARE * nearest).clip(noise, NOISE_JUMP * noise)
     lost = tolerance(np.nan_to_num(prints[:, CONTRAST])) + floors
+    if not seen.all():
+        noise = noise or detail.floor + float(np.sort(nearest)[len(nearest) // 4])
+        neutral = np.minimum(floors + _SIZE_SHARE * nearest, NOISE_JUMP * noise) + motion
+        astray = (due_ms[:, None] < cells.starts[~seen]) | (due_ms[:, None] > cells.ends[~seen])
+        sizes[:, ~seen] = np.minimum(neutral[:, None] * np.where(astray, _STRAYING, 1), lost[:, None] / 2)
+    elapsed = np.diff(due_ms, prepend=due_ms[0])
     steady = _is_steady(elapsed[1:], (cells.ends - cells.starts)[seen], period_ms)
-    weight = detail.weight * math.sqrt(min(1, max(np.median(elapsed[1:]), 4) / _FRESH_NOISE_MS))
+    weight = detail.weight * _trust(elapsed[1:], nearest[placeable], prints[placeable, CONTRAST])
     return Problem(
         changes=changes,
         elapsed=elapsed,
@@ -120,7 +139,6 @@ def pose(
         sizes=sizes,
         nearest=nearest,
         lost=lost,
-        neutral=np.minimum(_UNKNOWN_FIT * usual + motion, lost / 2),
         skipped=_SKIPPED_SHARE * np.sqrt(nearest) + _SKIPPED_LEVELS,
         holding=weight * (_HOLD_ON + np.log1p(motion / _HELD_LEVELS**2)),
         weight=weight,
@@ -130,6 +148,13 @@ def pose(
         overlap=0.5 if steady else 0.0,
         opening=opening,
     )
+
+
+def _trust(elapsed: Floats, errors: Floats, contrasts: Floats) -> float:
+    """How much each frame's misfit says, from 0 to 1."""
+    fresh = min(1.0, max(median(elapsed.tolist()), 4) / _FRESH_NOISE_MS)
+    ruin = median((errors / (contrasts**2 + CLEAR_CONTRAST**2)).tolist() or [0.0])
+    return math.sqrt(fresh) / (1 + float(ruin) / _RUINED**2)
 
 
 def _is_steady(elapsed: Floats, durations: Floats, period_ms: float) -> bool:

@@ -76,8 +76,8 @@ class Route:
 def find_route(anchor: Anchor, times: Floats, prints: Floats, cells: Cells, period_ms: float) -> Route:
     levelled = prints[:, LUMA] / anchor.gain
     levelled[:, MEAN] -= anchor.offset / anchor.gain
-    elapsed = np.diff(times, prepend=times[0]) * anchor.speed
-    problem = pose(levelled, elapsed, cells, period_ms, anchor.noise, opening=not anchor.sighted)
+    due_ms = anchor.expected_ms + (times - times[0]) * anchor.speed
+    problem = pose(levelled, due_ms, cells, period_ms, anchor.noise, opening=not anchor.sighted)
     start = (
         None if anchor.place_ms is None else max(0, int(np.searchsorted(cells.starts, anchor.place_ms)) - 1)
     )

@@ -31,8 +31,6 @@ _ENTER = 2.0
 _LATE_START = 0.8
 """Less than a slip, or a path would start on the guess and slip at once."""
 _OFF_CENTRE = 0.1
-_BEFORE_START = 0.8
-"""For each frame, so that an opening that fits badly does not hide in the time before the reference."""
 _BEAM = 4.0
 
 
@@ -72,7 +70,7 @@ def _offer(problem: Problem, paths: Floats, frame: int, cell: int, path: tuple[f
     elif problem.seen[cell]:
         cost += problem.weight * math.log(_misfit(problem, frame, cell, int(path[SOURCE]) // 2))
     else:
-        cost += problem.weight * math.log(problem.neutral[frame]) + _BEFORE_START * (problem.starts[cell] < 0)
+        cost += problem.weight * math.log(problem.sizes[frame, cell])
     best = paths[frame, 2 * cell + (not math.isnan(path[HOME]))]
     if cost < best[COST]:
         for column in range(len(path)):
