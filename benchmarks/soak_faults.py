@@ -55,8 +55,8 @@ def measure_live(work: Path, seed: int) -> None:
         receiver.client.create(theirs, id="live", reference="live", sender=proxy.url)
         services.await_source(sender, "live")
         services.await_source(receiver, "live")
-        services.feeds.start(clips.reference, to_sender, loops=0, rate=1)
-        feed = psutil.Process(services.feeds.start(clips.delivered, to_receiver, loops=0, rate=1).pid)
+        services.feeds.start(clips.reference, to_sender, rate=1)
+        feed = psutil.Process(services.feeds.start(clips.delivered, to_receiver, rate=1).pid)
 
         def cut_side_channel() -> None:
             proxy.down = True

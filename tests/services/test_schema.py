@@ -11,10 +11,13 @@ from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 from schemathesis import GenerationMode, checks
 
+from rrmon.wire.records import MEDIA_TYPE
 from tests.services.harness import Service, free_port
 
 EXAMPLES = int(os.environ.get("SCHEMA_EXAMPLES", 4))
 """Of each operation, both valid and not."""
+
+schemathesis.serializer.alias(MEDIA_TYPE, "application/octet-stream")
 
 
 @pytest.fixture(scope="module")

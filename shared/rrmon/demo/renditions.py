@@ -11,8 +11,8 @@ from rrmon.dsp.arrays import Plane
 from rrmon.video.encode import Coded, H264Encoder, TransportStream
 
 # As shares of the tape.
-_FROZEN = 0.25, 0.42
-_DROPPED = 0.66, 0.7
+_FREEZE_FROM, _FREEZE_TO, _DROP_AT = 0.25, 0.42, 0.66
+_DROP_S = 0.3
 
 
 @dataclass(frozen=True)
@@ -73,11 +73,10 @@ class Tape:
             return b"".join(islice(segments, seconds))
 
     def _with_faults(self, whole: dict[int, Plane]) -> Iterator[tuple[int, Plane]]:
-        frames = self.seconds * self._programme.fps
-        frozen, dropped = (
-            range(int(start * frames), int(end * frames)) for start, end in (_FROZEN, _DROPPED)
-        )
-        held = self._programme.picture(frozen.start)
+        fps = self._programme.fps
+        start, end, drop = (int(share * self.seconds * fps) for share in (_FREEZE_FROM, _FREEZE_TO, _DROP_AT))
+        frozen, dropped = range(start, end), range(drop, drop + round(_DROP_S * fps))
+        held = self._programme.picture(start)
         for frame, picture in whole.items():
             if frame not in dropped:
                 yield frame, held if frame in frozen else picture
