@@ -1,4 +1,4 @@
-"""Run before the tests: compiles the kernels once for all test processes, and fetches a browser if need be."""
+"""Run before the tests: compiles the kernels once for them all, and fetches a browser if need be."""
 
 import subprocess
 import sys

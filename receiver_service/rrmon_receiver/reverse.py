@@ -12,7 +12,7 @@ from rrmon.client.peers import SenderPeer
 from rrmon.errors import InputError, ServiceError, UsageError
 from rrmon.net.redact import redact
 from rrmon.scoring.blind_fallback import BlindFallback
-from rrmon.scoring.result import Result, Scores
+from rrmon.scoring.result import Result, Scores, SecondRow
 from rrmon.service.errors import StorageError
 from rrmon.service.jobs import ledger, outage
 from rrmon.service.jobs.lease import Lease, LeaseLostError, Wait
@@ -82,7 +82,7 @@ class Reverse:
         has_news = edge.latest_second and (after is None or edge.latest_second.time_s > after)
         if edge.result is None or not (has_news or edge.state in FINAL_STATES):
             return edge
-        seconds = list(self._client.edge_seconds(self._edge, after=after))
+        seconds: list[SecondRow] = list(self._client.edge_seconds(self._edge, after=after))
         # The events come second, so that none is missing from a second that the alert rules see.
         events = list(self._client.edge_events(self._edge, from_s=after))
         with self._lease.writing() as db:

@@ -31,7 +31,7 @@ def _covariances(planes: Floats, block: int, ones: Floats, out: Floats) -> None:
     for frame in range(frames):
         plane = planes[frame]
         lines[0].fill(0)
-        zero = np.int64(0)  # a literal would compile a second variant
+        zero = frame * 0  # a literal would compile a second variant
         _window_means(plane, ones, zero, zero, zero, high, wide, lines[0], means, block, block)
         for across in range(1 - block, block):
             left, right = max(-across, 0), max(across, 0)

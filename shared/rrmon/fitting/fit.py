@@ -22,8 +22,9 @@ def fit(cases: Sequence[Case], start: QualityModel = _START) -> QualityModel:
     targets = np.array([case.rendition.vmaf for case in cases])
 
     def errors(numbers: Floats) -> Floats:
-        means: Floats = np.add.reduceat(_model(numbers).predict(frames), counts.cumsum() - counts) / counts
-        return means - targets
+        sums = np.add.reduceat(_model(numbers).predict(frames), counts.cumsum() - counts)
+        misses: Floats = sums / counts - targets
+        return misses
 
     found = least_squares(
         errors,

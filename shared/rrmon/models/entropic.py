@@ -64,12 +64,13 @@ class EntropicModel(ABC):
             for first in range(0, count, stride)
         ]
         maps: Values = {kind: np.concatenate([part[kind] for part in parts]) for kind in self._kinds}
-        return maps | {f"{kind}_mean": values.mean(axis=1, keepdims=True) for kind, values in maps.items()}
+        means: Values = {f"{kind}_mean": each.mean(axis=1, keepdims=True) for kind, each in maps.items()}
+        return maps | means
 
     def _maps(self, planes: Floats, count: int) -> Values:
         bands = self.bands(planes)
         entropy, weight = block_entropies(bands[:count], self._block)
-        maps = {"spatial": entropy * weight}
+        maps: Values = {"spatial": entropy * weight}
         if "temporal" in self._kinds:
             step_entropy, step_weight = block_entropies(np.diff(bands, axis=0), self._block)
             maps["temporal"] = step_entropy * step_weight * weight[: len(step_weight)]

@@ -57,8 +57,8 @@ def _misfit(problem: Problem, frame: int, cell: int, before: int) -> float:
         theirs, ours = problem.changes[frame, k], problem.reference[cell, k] - problem.reference[before, k]
         shown, due, shared = shown + theirs * theirs, due + ours * ours, shared + theirs * ours
     kept = min(max(shared / (due + 1e-9), 0.0), 1.0)
-    missing: float = max((1 - kept) * math.sqrt(due / count) - problem.skipped[frame], 0.0)
-    return size + (shown - 2 * kept * shared + kept * kept * due) / count + missing * missing
+    missing = max((1 - kept) * math.sqrt(due / count) - problem.skipped[frame], 0.0)
+    return float(size + (shown - 2 * kept * shared + kept * kept * due) / count + missing * missing)
 
 
 @inner

@@ -28,10 +28,8 @@ def main() -> None:
 
 
 def _read_settings(known: dict[str, Definition[Any]]) -> WorkerSettings:
-    bases = (WorkerSettings, *(definition.settings for definition in known.values()))
-    everything = create_model("Settings", __base__=bases, __doc__=WorkerSettings.__doc__)
-    settings: WorkerSettings = everything.from_arguments()
-    return settings
+    bases: tuple[type[WorkerSettings], ...] = (WorkerSettings, *[each.settings for each in known.values()])
+    return create_model("Settings", __base__=bases, __doc__=WorkerSettings.__doc__).from_arguments()
 
 
 if __name__ == "__main__":

@@ -72,7 +72,8 @@ async def _work(lanes: Sequence[Lane], pool: Pool, probes: Server, listener: soc
 
 def _settings_of(definition: Definition[Settings], worker: WorkerSettings, folder: Path) -> Settings:
     values = {name: getattr(worker, name) for name in definition.settings.model_fields}
-    return definition.settings(**values | {"data_dir": folder})
+    values["data_dir"] = folder
+    return definition.settings(**values)
 
 
 @contextmanager

@@ -2,6 +2,7 @@
 
 from collections import deque
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -97,4 +98,4 @@ def load_resume(stored: dict[str, Any] | None) -> Resume | None:
     if stored is None:
         return None
     bookmark = Bookmark(**stored["bookmark"]) if stored["bookmark"] else None
-    return Resume(**stored | {"bookmark": bookmark})
+    return replace(Resume(**stored), bookmark=bookmark)
