@@ -74,7 +74,7 @@ def test_a_wrong_rtsp_password_fails_at_once():
 def test_a_slow_machine_sheds_and_reports_no_fault_of_the_video(clip, senders, monkeypatch):
     monkeypatch.setattr(backlog, "MAX_LAG_S", -2.0)
     url, output = ends("udp")
-    with Viewer(url, on_picture=lambda _: time.sleep(0.02)) as viewer:
+    with Viewer(url, on_picture=lambda _: time.sleep(1.5 / FPS)) as viewer:
         senders.start(clip.path, output, rate=8)
         viewer.after(Mark.AFTER_SHED, 5)
     pictures = viewer.pictures

@@ -17,18 +17,22 @@ from tests.services.harness import Service, problem, until
 
 WALL = "https://wall.example"
 FROZEN = AlertRule(event="freeze", for_s=1, clear_s=2)
+SLOWED = 5
 
 
 @pytest.fixture(scope="module")
 def media(tmp_path_factory):
-    """Ten seconds, whole and in segments of one. The delivery is frozen from 2 s to 5 s."""
+    """Ten seconds. The delivery is frozen from 2 s to 5 s.
+
+    Each is also slowed down into two segments. After one so long, a slow test's pause is no loss of signal.
+    """
     folder, keyed = tmp_path_factory.mktemp("media"), ("-g", 25, "-sc_threshold", 0)
     master = encode(
         skvideo_clip("bikes"), folder / "master.mp4", *keyed, crf=12, filters="scale=256:112,setsar=1"
     )
     freeze = "split[a][b];[a][b]freezeframes=50:124:50"
     for path in (master, encode(master, folder / "frozen.mp4", *keyed, crf=20, filters=freeze)):
-        ffmpeg("-i", path, "-c", "copy", "-f", "hls", "-hls_time", 1, "-hls_list_size", 0,
+        ffmpeg("-itsscale", SLOWED, "-i", path, "-c", "copy", "-f", "hls", "-hls_time", 6 * SLOWED,
                "-hls_segment_filename", folder / f"{path.stem}%d.ts", folder / "list.m3u8")  # fmt: skip
     return folder
 
@@ -182,8 +186,9 @@ def test_a_live_freeze_reaches_prometheus_and_the_webhook_across_a_crash(pair, m
 
     hooks.answer = lambda message: 503
     with Prometheus(tmp_path, "read", sender, receiver) as prometheus:
-        push(sender, "master", range(10))
-        push(receiver, "frozen", range(6), reference="live", alerts=[FROZEN])
+        push(sender, "master", [0, 1])
+        rule = AlertRule(event="freeze", for_s=1, clear_s=2 * SLOWED)
+        push(receiver, "frozen", [0], reference="live", alerts=[rule])
         until(lambda: receiver.client.overview(reference="live").items[0].alerts == ["freeze"])
         until(lambda: list(receiver.client.seconds("live", points=9)) and tried())
         for title, query in dashboard_queries():
@@ -200,7 +205,7 @@ def test_a_live_freeze_reaches_prometheus_and_the_webhook_across_a_crash(pair, m
 
         receiver.crash_and_restart()
         hooks.answer = lambda message: 204
-        push(receiver, "frozen", range(6, 10))
+        push(receiver, "frozen", [1])
         receiver.client.stop("live")
         until(lambda: "delivery.ended" in hooks.types("live"))
         until(lambda: prometheus.values("sum(up)") == [4] and not prometheus.values('{delivery="live"}'))

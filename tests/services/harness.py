@@ -12,7 +12,7 @@ import psutil
 
 from rrmon.client import ReceiverClient, SenderClient
 
-DEADLINE_S = 120
+DEADLINE_S = 60
 
 
 def free_port():

@@ -88,7 +88,8 @@ def test_lost_packets_are_marked_where_they_were(source, tmp_path):
     middle = len(data) // 376 * 188
     (tmp_path / "holed.ts").write_bytes(data[:middle] + data[middle + 5 * 188 :])
     for threads in (1, 3):
-        result = compare(source, tmp_path / "holed.ts", "--threads", threads)
+        # Run once: how threads conceal the damage differs from run to run.
+        result = rrmon.compare(source, tmp_path / "holed.ts", threads=threads)
         assert corrupt_times(result)[0][0] == pytest.approx(2, abs=0.5)
         assert result.frames.scored > 100
 

@@ -70,6 +70,7 @@ def cut_chunk(header: Header, chunk: Chunk) -> Chunk:
         (_coarsened, _dithered(header, chunk, 2), range(_DETAIL_SHIFT + 1)),
         (_thinned, essential, frames),
         (_thinned, maps, range(1)),
+        (_coarsened, _dithered(header, chunk, 2), range(MAX_SHIFT + 1)),
         (_thinned, others, range(1)),
     )
     for cut, names, amounts in cuts:
