@@ -14,7 +14,7 @@ from rrmon.wire.header import Header
 
 MODEL_VERSION = 1
 
-_SURPLUS_WEIGHT = 0.3  # not fitted: VMAF rewards sharpening, and this figure must not
+_SURPLUS_WEIGHT = 1.0  # not fitted: VMAF rewards sharpening, and this figure must not
 _HDR_WARNING = "the reference is HDR, which is outside what quality was fitted on; read it as a trend only"
 
 
