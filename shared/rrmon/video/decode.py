@@ -1,5 +1,6 @@
 """Packets to pictures, and an open container as a Video."""
 
+from collections import deque
 from collections.abc import Generator, Iterable, Iterator
 from dataclasses import replace
 
@@ -20,6 +21,9 @@ from rrmon.video.timeline import Timeline
 from rrmon.wire.chunk import Mark
 
 DEFAULT_FPS = 25.0
+
+_RUN_PICTURES = 4
+_RUN_BYTES = 9 << 20
 
 
 def frame_rate(stream: VideoStream) -> float:
@@ -94,7 +98,7 @@ def _pictures(
     """Each picture comes one late, so that a broken end can be marked on the last."""
     with container:
         ending, held = Ending(container, stream), None
-        for picture in _decoded(ending.packets(), decoder):
+        for picture in _in_runs(_decoded(ending.packets(), decoder)):
             if held:
                 yield held
             elif ending.began_mid_gop:
@@ -109,6 +113,17 @@ def _decoded(packets: "Iterable[av.Packet[VideoStream]]", decoder: Decoder) -> I
     for packet in packets:
         yield from decoder.decode(packet)
     yield from decoder.finish()
+
+
+def _in_runs(pictures: Iterator[Picture]) -> Iterator[Picture]:
+    """Decoding and extraction evict each other from the cache, so they take turns of a few pictures."""
+    run: deque[Picture] = deque()
+    for picture in pictures:
+        run.append(picture)
+        if len(run) >= min(_RUN_PICTURES, _RUN_BYTES // picture.luma.nbytes):
+            while run:
+                yield run.popleft()
+    yield from run
 
 
 def _corrupt(picture: Picture, note: str) -> Picture:
