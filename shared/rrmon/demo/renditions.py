@@ -27,7 +27,7 @@ class Rendition:
 REFERENCE = Rendition("demo", "the master", crf=13, preset="ultrafast")
 DELIVERIES = (
     Rendition("demo-clean", "plenty of bits", crf=20),
-    Rendition("demo-starved", "too few bits", crf=37),
+    Rendition("demo-starved", "too few bits", crf=39),
     Rendition("demo-faulty", "freezes and drops", crf=26, faulty=True),
 )
 RENDITIONS = REFERENCE, *DELIVERIES

@@ -132,7 +132,7 @@ function seriesOf(_, index) {
     fill: index ? undefined : () => `${colour("series-0")}1f`,
     width: index ? 1.25 : 2.5,
     dash: DASHES[index].map((length) => length * devicePixelRatio),
-    paths: uPlot.paths.stepped({ align: 1, alignGaps: 0, ascDesc: false }),
+    paths: uPlot.paths.stepped({ align: 1, alignGaps: 1, ascDesc: false }),
     points: { show: false },
   };
 }
