@@ -1,10 +1,12 @@
 import json
 import zlib
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
 
+from rrmon.errors import FormatError
 from rrmon.scoring.guide import Guide
 from rrmon.scoring.scorer import Scorer
 from rrmon.wire.quantise import values_of
@@ -63,6 +65,13 @@ def test_a_repeated_chunk_is_ignored(reference, delivery):
     scorer = Scorer(reference, delivery.header)
     steps = [scorer.feed(chunk) for chunk in delivery.chunks.values() for _ in range(2)]
     assert Outcome(scorer, [*steps, scorer.finish()]).result == scored(reference, delivery).result
+
+
+def test_a_reference_whose_time_runs_backwards_is_refused(reference, delivery):
+    first, leap = reference.chunks[0], 2**30
+    late = replace(first, times_ms=first.times_ms + leap, until_ms=first.until_ms + leap)
+    with pytest.raises(FormatError, match="run backwards at chunk 1"):
+        scored(replace(reference, chunks=reference.chunks | {0: late}), delivery)
 
 
 def test_the_temporal_term_leaves_out_the_step_across_a_drop(reference):

@@ -8,6 +8,7 @@ from functools import lru_cache
 import numpy as np
 
 from rrmon.dsp.arrays import Floats, Integers
+from rrmon.errors import FormatError
 from rrmon.scoring.prints import directions, has_sketch, is_flat, prints_of
 from rrmon.wire.archive import Archive
 from rrmon.wire.chunk import Chunk
@@ -140,6 +141,8 @@ class Catalogue:
         rows = rows[:: len(rows) // _KEYS_A_CHUNK | 1]  # odd, so that half the frame rate still meets keys
         at = bisect_left(self.entries, number, key=lambda entry: entry.number)
         start = int(chunk.times_ms[0]) if chunk.frames else chunk.until_ms
+        if chunk.frames and at and chunk.until_ms < self.entries[at - 1].start_ms - _MARGIN_MS:
+            raise FormatError(f"the reference's timestamps run backwards at chunk {number}")
         keys = directions(prints[rows]), chunk.times_ms[rows]
         place = number, chunk.first_frame, chunk.frames, start, chunk.until_ms, chunk.clock_ms
         entry = Entry(*place, *keys, has_flat=bool(is_flat(prints).any()))

@@ -45,7 +45,7 @@ def _join(parts: list[Cells]) -> Cells:
 def _stretch(catalogue: Catalogue, first_ms: float, last_ms: float) -> Cells:
     period = catalogue.period_ms
     seen = _seen(catalogue, first_ms, last_ms)
-    edges = np.append(first_ms, seen.ends), np.append(seen.starts, last_ms)
+    edges = np.clip([np.append(first_ms, seen.ends), np.append(seen.starts, last_ms)], first_ms, last_ms)
     gaps = np.flatnonzero(edges[1] - edges[0] > period / 4)
     if not len(gaps):
         return seen
