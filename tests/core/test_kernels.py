@@ -8,7 +8,7 @@ from tests.media import ffmpeg, luma_planes, moving_texture, write_y4m
 
 
 def halvings(length, count):
-    operator = banded.identity(length)
+    operator = banded.gather(np.arange(length)[:, None], np.ones((length, 1)), length)
     for _ in range(count):
         operator = operator.then(banded.halving(len(operator)))
     return operator

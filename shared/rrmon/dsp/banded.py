@@ -69,10 +69,6 @@ def gather(inputs: Integers, weights: Floats, source: int) -> Banded:
     return Banded(start.astype(np.int32), band.astype(np.float32), source)
 
 
-def identity(length: int) -> Banded:
-    return Banded(np.arange(length, dtype=np.int32), np.ones((length, 1), np.float32), length)
-
-
 def halving(length: int) -> Banded:
     """SpEED's halving. Borders mirror, with the edge sample repeated."""
     inputs = (2 * np.arange(halved(length, 1))[:, None] + np.arange(-3, 5)) % (2 * length)
