@@ -104,8 +104,11 @@ class Catalogue:
         return None if chunk is None else (chunk, prints_of(self.header, chunk))
 
     def _numbers_left(self) -> list[int]:
+        floor = -1 if self._floor is None else self._floor
+        if self.entries and self.entries[-1].number - floor == len(self.entries):
+            return list(self.archive.numbers(self.entries[-1].number))  # no hole is left to fill
         known = {entry.number for entry in self.entries}
-        return [n for n in self.archive.numbers(-1 if self._floor is None else self._floor) if n not in known]
+        return [number for number in self.archive.numbers(floor) if number not in known]
 
     def _list_unread(self, clock_ms: int | None, ended: bool) -> None:
         numbers = self._numbers_left()
