@@ -5,14 +5,19 @@ PIP := $(BIN)/python -m pip --disable-pip-version-check install --quiet --constr
 # As pip does for a wheel. Where Python may not write bytecode, each start would compile it again.
 BYTECODE := $(BIN)/python -m compileall -q shared sender_service receiver_service
 
-.PHONY: demo test lint check-wheel install clean
+PROCESSES ?= $(shell $(PYTHON) -c "import os; print(min(os.cpu_count() + 1, 8))")
+
+.PHONY: demo test kernels lint check-wheel install clean
 
 demo: $(VENV)/.installed  ## Both services, live traffic and the dashboard
 	$(BIN)/rrmon demo $(ARGS)
 
-test: $(VENV)/.dev-installed  ## Every test
-	$(BIN)/python -m tests.prepare
-	$(BIN)/pytest --numprocesses auto --dist loadfile $(ARGS)
+test: kernels  ## Every test. Many wait on a server or a stream, so there are more processes than cores
+	$(BIN)/python -m tests.tools
+	$(BIN)/pytest --numprocesses $(PROCESSES) --dist loadfile $(ARGS)
+
+kernels: $(VENV)/.dev-installed  # Compiled once, for all test processes
+	$(BIN)/python -m tests.kernels
 
 lint: $(VENV)/.dev-installed  ## Style, types and the direction of imports
 	$(BIN)/ruff check .

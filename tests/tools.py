@@ -1,7 +1,9 @@
-"""Programs that some tests need and pip cannot install."""
+"""Programs that some tests need and pip cannot install. Run by itself, it fetches a browser if need be."""
 
 import os
 import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -32,3 +34,7 @@ def find_chromium():
 
 def chromium():
     return find_chromium() or missing("Chromium")
+
+
+if __name__ == "__main__" and not find_chromium():
+    subprocess.run([sys.executable, "-m", "playwright", "install", "--no-shell", "chromium"], check=False)
