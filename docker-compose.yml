@@ -112,7 +112,7 @@ services:
     ports: ["127.0.0.1:9090:9090"]
     tmpfs: ["/run/secrets:mode=1777"]
     volumes: ["./deploy/prometheus:/etc/prometheus:ro", "prometheus:/prometheus"]
-    healthcheck: {<<: *health, test: [CMD, promtool, check, ready]}
+    healthcheck: {<<: *health, test: [CMD, wget, -q, --spider, "http://127.0.0.1:9090/-/ready"]}
 
   grafana:
     <<: *confined
