@@ -82,8 +82,11 @@ def measure(footage: Footage, work: Path, rounds: int, quick: bool) -> dict[str,
                 costs[name].append(job())
             for name, service_job in (("sender", services.extract), ("receiver", services.score)):
                 costs[name].append(Cost(service_job(), 0, 0))
-            for name in [] if quick else list(once)[number::rounds]:
+            share = slice(number * len(once) // rounds, (number + 1) * len(once) // rounds)
+            for name in [] if quick else list(once)[share]:
                 costs[name].append(once[name]())
+            latest = ", ".join(f"{name} {costs[name][-1].cpu_s:.1f}" for name in repeated)
+            print(f"round {number + 1}, CPU s: {latest}", flush=True)
     return {name: Cost(*map(statistics.median, zip(*found, strict=True))) for name, found in costs.items()}
 
 
