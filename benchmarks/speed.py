@@ -22,7 +22,8 @@ RRMON = [Path(sys.executable).with_name("rrmon")]
 DECODE = """
 import sys, av
 with av.open(sys.argv[1]) as container:
-    container.streams.video[0].thread_count = 1
+    stream = container.streams.video[0]
+    stream.thread_count, stream.thread_type = int(sys.argv[2]), "AUTO"
     for frame in container.decode(video=0):
         pass
 """
@@ -50,13 +51,16 @@ def run(*command: object, cores: int = 1) -> Cost:
     return Cost(usage.ru_utime + usage.ru_stime, time.perf_counter() - began, usage.ru_maxrss / 1024)
 
 
+def decode(video: Path, cores: int = 1) -> Cost:
+    return run(sys.executable, "-c", DECODE, video, 1 if cores == 1 else cores + 1, cores=cores)
+
+
 def ffmpeg_metric(footage: Footage, name: str) -> Cost:
     inputs = [part for path in (footage.delivered, footage.reference) for part in ("-threads", 1, "-i", path)]
     return run(FFMPEG, "-v", "error", "-nostdin", *inputs, "-lavfi", name, "-f", "null", "-")
 
 
 def measure(footage: Footage, work: Path, rounds: int, quick: bool) -> dict[str, Cost]:
-    decode = partial(run, sys.executable, "-c", DECODE)
     features, uhd, long = (work / f"{name}.rrf" for name in ("reference", "uhd", "long"))
     repeated = {
         "decode reference": partial(decode, footage.reference),
@@ -65,6 +69,7 @@ def measure(footage: Footage, work: Path, rounds: int, quick: bool) -> dict[str,
         "score": partial(run, *RRMON, "score", features, footage.delivered),
         "score 540p": partial(run, *RRMON, "score", features, footage.rendition),
         "score on two cores": partial(run, *RRMON, "score", features, footage.delivered, cores=2),
+        "decode on two cores": partial(decode, footage.delivered, cores=2),
         "help": partial(run, *RRMON, "--help"),
     }
     once = {name: partial(ffmpeg_metric, footage, name) for name in ("psnr", "ssim", "xpsnr", "libvmaf")} | {
@@ -94,7 +99,7 @@ def report(costs: dict[str, Cost]) -> None:
     def ratio(name: str, base: str, field: str = "cpu_s") -> None:
         if name in costs:
             value = getattr(costs[name], field) / getattr(costs[base], field)
-            print(f"{f'{name} / {base}, {field}':<48}{value:8.2f}")
+            print(f"{f'{name} / {base}, {field}':<52}{value:8.2f}")
 
     print(f"{'':<24}{'CPU s':>8}{'wall s':>8}{'MB':>8}")
     for name, cost in costs.items():
@@ -109,9 +114,10 @@ def report(costs: dict[str, Cost]) -> None:
     ratio("extract 4K", "decode 4K")
     ratio("score 4K", "decode 4K")
     ratio("score on two cores", "score", "wall_s")
+    ratio("decode on two cores", "decode delivered", "wall_s")
     ratio("extract long", "extract", "memory_mb")
     ratio("score long", "score", "memory_mb")
-    print(f"{f'1080p{FPS} streams that one core scores':<48}{SECONDS / costs['receiver'].cpu_s:8.1f}")
+    print(f"{f'1080p{FPS} streams that one core scores':<52}{SECONDS / costs['receiver'].cpu_s:8.1f}")
 
 
 def main() -> None:

@@ -1,9 +1,12 @@
 import json
+import threading
 
 import numpy as np
 import pytest
 
 import rrmon
+from rrmon.video.options import SourceOptions
+from rrmon.video.sources import open_video
 from tests.media import encode, moving_texture, skvideo_clip
 
 CLIP = skvideo_clip("carphone_pristine")
@@ -70,3 +73,12 @@ def test_a_failed_extraction_leaves_the_old_file(tmp_path):
 def test_bad_arguments_are_named(video, options, message):
     with pytest.raises(rrmon.RrmonError, match=message):
         rrmon.extract(video, **options)
+
+
+def test_decoder_threads_change_nothing_and_end_with_the_video():
+    before = threading.active_count()
+    assert rrmon.extract(CLIP, threads=3) == rrmon.extract(CLIP, threads=1)
+    video = open_video(CLIP, SourceOptions(threads=3))
+    next(video.pictures)
+    video.pictures.close()
+    assert threading.active_count() <= before

@@ -1,7 +1,7 @@
 """Packets to pictures, and an open container as a Video."""
 
-from collections import deque
 from collections.abc import Generator, Iterable, Iterator
+from contextlib import closing
 from dataclasses import replace
 
 import av
@@ -10,6 +10,7 @@ from av.format import Flags
 from av.video.stream import VideoStream
 
 from rrmon.errors import InputError, RrmonError
+from rrmon.video.ahead import in_runs, on_a_thread
 from rrmon.video.container import pick_stream
 from rrmon.video.deinterlace import Deinterlacer
 from rrmon.video.ending import Ending
@@ -21,9 +22,6 @@ from rrmon.video.timeline import Timeline
 from rrmon.wire.chunk import Mark
 
 DEFAULT_FPS = 25.0
-
-_RUN_PICTURES = 4
-_RUN_BYTES = 9 << 20
 
 
 def frame_rate(stream: VideoStream) -> float:
@@ -88,17 +86,19 @@ def decode_video(container: InputContainer, name: str, options: SourceOptions) -
     fps = frame_rate(stream)
     is_image = container.format.name == "image2" or container.format.name.endswith("_pipe")
     frame_count = 1 if is_image else stream.frames or round((container.duration or 0) / av.time_base * fps)
-    pictures = _pictures(container, stream, Decoder(stream, name, options, Timeline()))
+    pictures = _pictures(container, stream, Decoder(stream, name, options, Timeline()), options.threads)
     return Video(name, fps, pictures, frame_count or None, still=is_image)
 
 
 def _pictures(
-    container: InputContainer, stream: VideoStream, decoder: Decoder
+    container: InputContainer, stream: VideoStream, decoder: Decoder, threads: int
 ) -> Generator[Picture, None, None]:
     """Each picture comes one late, so that a broken end can be marked on the last."""
-    with container:
-        ending, held = Ending(container, stream), None
-        for picture in _in_runs(_decoded(ending.packets(), decoder)):
+    ending, held = Ending(container, stream), None
+    # A pipe has no size, and a thread that waited on one could not be stopped.
+    ahead = on_a_thread if threads > 1 and (container.size or 0) > 0 else in_runs
+    with container, closing(ahead(_decoded(ending.packets(), decoder))) as pictures:
+        for picture in pictures:
             if held:
                 yield held
             elif ending.began_mid_gop:
@@ -113,17 +113,6 @@ def _decoded(packets: "Iterable[av.Packet[VideoStream]]", decoder: Decoder) -> I
     for packet in packets:
         yield from decoder.decode(packet)
     yield from decoder.finish()
-
-
-def _in_runs(pictures: Iterator[Picture]) -> Iterator[Picture]:
-    """Decoding and extraction evict each other from the cache, so they take turns of a few pictures."""
-    run: deque[Picture] = deque()
-    for picture in pictures:
-        run.append(picture)
-        if len(run) >= min(_RUN_PICTURES, _RUN_BYTES // picture.luma.nbytes):
-            while run:
-                yield run.popleft()
-    yield from run
 
 
 def _corrupt(picture: Picture, note: str) -> Picture:

@@ -31,6 +31,7 @@ def layout_of(frame: VideoFrame) -> tuple[object, ...]:
 class PlaneReader:
     def __init__(self, frame: VideoFrame, pixel_aspect: float, interlaced: bool) -> None:
         self._reformatter = VideoReformatter()
+        self._rgb_reformatter = VideoReformatter()  # for a picture's user, who may be on another thread
         pixels = frame.format
         self._is_rgb = pixels.is_rgb or pixels.has_palette or pixels.is_bayer
         self._is_grey = pixels.name.startswith(("gray", "ya", "mono"))
@@ -55,10 +56,13 @@ class PlaneReader:
             self.format = PictureFormat(frame.width, frame.height, pixel_aspect, colour, interlaced)
 
     def picture(self, frame: VideoFrame, time_s: float, marks: Mark) -> Picture:
-        luma, chroma = split_rgb(self._rgb(frame, "rgb")) if self._is_rgb else self._planes(frame)
-        return Picture(luma, chroma, self.format, time_s, partial(self._rgb, frame), marks)
+        luma, chroma = self._planes(frame)
+        rgb = partial(self._rgb, self._rgb_reformatter, frame)
+        return Picture(luma, chroma, self.format, time_s, rgb, marks)
 
     def _planes(self, frame: VideoFrame) -> tuple[Plane, tuple[Plane, Plane] | None]:
+        if self._is_rgb:
+            return split_rgb(self._rgb(self._reformatter, frame, "rgb"))
         if self._convert_to:
             frame = self._reformatter.reformat(frame, format=self._convert_to, threads=1)
         # to_ndarray(format="gray") would expand limited range, which changes every score.
@@ -76,10 +80,10 @@ class PlaneReader:
             rows = rows[::-1]
         return self._upright(rows) if self._turned else rows
 
-    def _rgb(self, frame: VideoFrame, assumed: Matrix) -> Plane:
+    def _rgb(self, reformatter: VideoReformatter, frame: VideoFrame, assumed: Matrix) -> Plane:
         colour = self.format.colour
         matrix = assumed if colour.matrix == "unknown" else colour.matrix
-        converted = self._reformatter.reformat(
+        converted = reformatter.reformat(
             frame,
             format="rgb24",
             src_colorspace=None if self._is_rgb else _SCALER_MATRICES.get(matrix, Colorspace.ITU601),

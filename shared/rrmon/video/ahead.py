@@ -1,0 +1,38 @@
+"""Decoding a file a few pictures ahead of their use."""
+
+from collections import deque
+from collections.abc import Generator, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+
+from rrmon.video.picture import Picture
+
+_MOST_PICTURES = 4
+_MOST_BYTES = 9 << 20
+
+
+def in_runs(pictures: Iterator[Picture]) -> Generator[Picture, None, None]:
+    """On one core, decoding and extraction evict each other from the cache, so they take longer turns."""
+    run: deque[Picture] = deque()
+    for picture in pictures:
+        run.append(picture)
+        if len(run) >= _room_for(picture):
+            while run:
+                yield run.popleft()
+    yield from run
+
+
+def on_a_thread(pictures: Iterator[Picture]) -> Generator[Picture, None, None]:
+    """The codec's own threads run dry unless something feeds them while a picture is being used."""
+    feeder = ThreadPoolExecutor(1)
+    coming: deque[Future[Picture | None]] = deque([feeder.submit(next, pictures, None)])
+    try:
+        while picture := coming.popleft().result():
+            while len(coming) < _room_for(picture):
+                coming.append(feeder.submit(next, pictures, None))
+            yield picture
+    finally:
+        feeder.shutdown(cancel_futures=True)
+
+
+def _room_for(picture: Picture) -> int:
+    return max(1, min(_MOST_PICTURES, _MOST_BYTES // picture.luma.nbytes))
