@@ -46,12 +46,27 @@ def _whitening(covariances: Floats, eigenvalues: Floats) -> Floats:
     """W with WᵀW = C⁻¹. Eigenvectors cost more than all the rest, so only a nearly singular C gets them."""
     regular = eigenvalues[:, 0] > np.maximum(_SINGULAR, eigenvalues[:, -1] / _WORST_CONDITION)
     whitening = np.empty_like(covariances)
-    whitening[regular] = np.tril(np.linalg.inv(np.linalg.cholesky(covariances[regular])))
+    whitening[regular] = _inverse_of_lower(np.linalg.cholesky(covariances[regular]))
     if not regular.all():
         variances, directions = np.linalg.eigh(covariances[~regular])
         scales = (variances > _SINGULAR) / np.sqrt(np.maximum(variances, _SINGULAR))
         whitening[~regular] = directions.swapaxes(1, 2) * scales[:, :, None]
     return whitening
+
+
+@kernel
+def _inverse_of_lower(triangles: Floats) -> Floats:
+    """Forward substitution, a row at a time. LAPACK's general inverse takes ten times as long."""
+    inverses = np.zeros(triangles.shape)
+    for index in range(len(triangles)):
+        lower, inverse = triangles[index], inverses[index]
+        for row in range(len(lower)):
+            inverse[row, row] = scale = 1 / lower[row, row]
+            for above in range(row):
+                factor = scale * lower[row, above]
+                for column in range(above + 1):
+                    inverse[row, column] -= factor * inverse[above, column]
+    return inverses
 
 
 @kernel
