@@ -9,8 +9,8 @@ import statistics
 import subprocess
 import sys
 import time
-from collections import defaultdict
 from functools import partial
+from itertools import chain
 from pathlib import Path
 from typing import NamedTuple
 
@@ -60,7 +60,7 @@ def ffmpeg_metric(footage: Footage, name: str) -> Cost:
     return run(FFMPEG, "-v", "error", "-nostdin", *inputs, "-lavfi", name, "-f", "null", "-")
 
 
-def measure(footage: Footage, work: Path, rounds: int, quick: bool) -> dict[str, Cost]:
+def measure(footage: Footage, work: Path, rounds: int, quick: bool) -> list[dict[str, Cost]]:
     features, uhd, long = (work / f"{name}.rrf" for name in ("reference", "uhd", "long"))
     repeated = {
         "decode reference": partial(decode, footage.reference),
@@ -72,35 +72,44 @@ def measure(footage: Footage, work: Path, rounds: int, quick: bool) -> dict[str,
         "decode on two cores": partial(decode, footage.delivered, cores=2),
         "help": partial(run, *RRMON, "--help"),
     }
-    once = {name: partial(ffmpeg_metric, footage, name) for name in ("psnr", "ssim", "xpsnr", "libvmaf")} | {
-        "decode 4K": partial(decode, footage.uhd),
-        "extract 4K": partial(run, *RRMON, "extract", footage.uhd, "-o", uhd),
-        "score 4K": partial(run, *RRMON, "score", uhd, footage.uhd),
-        "extract long": partial(run, *RRMON, "extract", footage.long_reference, "-o", long),
-        "score long": partial(run, *RRMON, "score", long, footage.long_delivered),
-    }
+    once = [
+        {name: partial(ffmpeg_metric, footage, name) for name in ("libvmaf", "psnr", "ssim", "xpsnr")},
+        {
+            "decode 4K": partial(decode, footage.uhd),
+            "extract 4K": partial(run, *RRMON, "extract", footage.uhd, "-o", uhd),
+            "score 4K": partial(run, *RRMON, "score", uhd, footage.uhd),
+        },
+        {
+            "extract long": partial(run, *RRMON, "extract", footage.long_reference, "-o", long),
+            "score long": partial(run, *RRMON, "score", long, footage.long_delivered),
+        },
+    ]
     run(*RRMON, "compare", footage.rendition, footage.rendition)  # compiles the kernels, if need be
-    costs = defaultdict(list)
+    taken = []
     with Services(footage, work) as services:
         for number in range(rounds):
-            for name, job in repeated.items():
-                costs[name].append(job())
-            for name, service_job in (("sender", services.extract), ("receiver", services.score)):
-                costs[name].append(Cost(service_job(), 0, 0))
-            share = slice(number * len(once) // rounds, (number + 1) * len(once) // rounds)
-            for name in [] if quick else list(once)[share]:
-                costs[name].append(once[name]())
-            latest = ", ".join(f"{name} {costs[name][-1].cpu_s:.1f}" for name in repeated)
-            print(f"round {number + 1}, CPU s: {latest}", flush=True)
-    return {name: Cost(*map(statistics.median, zip(*found, strict=True))) for name, found in costs.items()}
+            costs = {name: job() for name, job in repeated.items()}
+            costs |= {"sender": Cost(services.extract(), 0, 0), "receiver": Cost(services.score(), 0, 0)}
+            for group in [] if quick else once[number::rounds]:
+                costs |= {name: job() for name, job in group.items()}
+            spent = ", ".join(f"{name} {cost.cpu_s:.1f}" for name, cost in costs.items())
+            print(f"round {number + 1}, CPU s: {spent}", flush=True)
+            taken.append(costs)
+    return taken
 
 
-def report(costs: dict[str, Cost]) -> None:
+def report(rounds: list[dict[str, Cost]]) -> None:
+    """A machine's speed drifts, so each ratio is taken within a round. Its median and range are shown."""
+
     def ratio(name: str, base: str, field: str = "cpu_s") -> None:
-        if name in costs:
-            value = getattr(costs[name], field) / getattr(costs[base], field)
-            print(f"{f'{name} / {base}, {field}':<52}{value:8.2f}")
+        if found := [getattr(r[name], field) / getattr(r[base], field) for r in rounds if name in r]:
+            spread = f"  {min(found):.2f} to {max(found):.2f}" if len(found) > 1 else ""
+            print(f"{f'{name} / {base}, {field}':<52}{statistics.median(found):8.2f}{spread}")
 
+    costs = {
+        name: Cost(*map(statistics.median, zip(*(r[name] for r in rounds if name in r), strict=True)))
+        for name in dict.fromkeys(chain(*rounds))
+    }
     print(f"{'':<24}{'CPU s':>8}{'wall s':>8}{'MB':>8}")
     for name, cost in costs.items():
         print(f"{name:<24}{cost.cpu_s:8.2f}{cost.wall_s:8.2f}{cost.memory_mb:8.0f}")
