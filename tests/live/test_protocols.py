@@ -1,5 +1,6 @@
 """What streaming sources do when things go wrong, against a real ffmpeg on loopback."""
 
+import os
 import socket
 import threading
 import time
@@ -13,7 +14,7 @@ from rrmon.video.live import backlog
 from rrmon.video.live.address import check_source
 from rrmon.video.live.feed import Resume
 from rrmon.video.live.open import open_url
-from rrmon.video.live.pump import RtpOrder
+from rrmon.video.live.pump import HEAD, Datagrams, Outbox, RtpOrder
 from rrmon.video.options import SourceOptions
 from rrmon.wire.chunk import Mark
 from tests.live.kit import FPS, FRAMES, OPTIONS, PROTOCOLS, Viewer, assert_unbroken, ends
@@ -177,3 +178,20 @@ def test_rtp_packets_are_put_in_order_across_a_wrap_and_a_loss():
     assert arrive(0.01, 2, 3) == []
     assert arrive(1.0) == [2, 3]
     assert arrive(1.01, 1, 4) == [4]
+
+
+def test_a_plain_datagram_that_starts_inside_a_ts_packet_is_not_taken_for_rtp():
+    packet = b"G" + bytes(187)
+    like_rtp = b"\x80\x21" + bytes(10)
+    datagrams = [packet + packet[: -len(like_rtp)], like_rtp + packet]
+    assert RtpOrder().add(datagrams[1])
+    ours, theirs = socket.socketpair(type=socket.SOCK_DGRAM)
+    reading, writing = os.pipe()
+    with ours, theirs, os.fdopen(reading, "rb") as pipe:
+        for datagram in datagrams:
+            theirs.send(datagram)
+        outbox = Outbox(writing)
+        Datagrams(os.dup(ours.fileno()), outbox).drain()
+        outbox.flush()
+        os.close(writing)
+        assert pipe.read()[HEAD.size :] == b"".join(datagrams)

@@ -25,6 +25,7 @@ _SO_RXQ_OVFL = 40
 _MAX_HELD_BYTES = 32 << 20
 _TICK_S = 0.01
 _REORDER_S = 0.1
+_PLAIN_S = 2.0
 _SYNC = b"\x47"
 
 
@@ -101,19 +102,27 @@ class Datagrams:
         self._outbox = outbox
         self._rtp = RtpOrder()
         self._drops = b""
+        self._plain_until = 0.0
 
     def drain(self) -> None:
         plain: list[bytes] = []
+        now = time.monotonic()
         with suppress(BlockingIOError):
             for _ in range(2000):
                 packet, notes, _, _ = self._socket.recvmsg(65536, socket.CMSG_SPACE(4))
                 if notes and notes[0][2] != self._drops:
                     self._drops, self._rtp, plain = notes[0][2], RtpOrder(), []
                     self._outbox.put(OVERRUN)
-                if not self._rtp.add(packet):
+                if self._is_plain(packet, now) or not self._rtp.add(packet):
                     plain.append(packet)
-        if data := b"".join(plain) + self._rtp.take(time.monotonic()):
+        if data := b"".join(plain) + self._rtp.take(now):
             self._outbox.put(DATA, data)
+
+    def _is_plain(self, packet: bytes, now: float) -> bool:
+        """ffmpeg cuts TS packets across datagrams, and the tail of one can look just like an RTP header."""
+        if packet.startswith(_SYNC):
+            self._plain_until = now + _PLAIN_S
+        return now < self._plain_until
 
 
 def pump_socket(descriptor: int, outbox: Outbox, wanted: Callable[[], bool]) -> None:
