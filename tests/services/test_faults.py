@@ -6,6 +6,7 @@ import signal
 import sqlite3
 from contextlib import closing, suppress
 
+import httpx
 import psutil
 import pytest
 
@@ -99,6 +100,17 @@ def test_pulling_through_cuts_stalls_and_repeats(sender, receiver, reference, de
     sent = proxy.bytes_out
     receiver.finished(receiver.client.create("crf42.mp4", reference=reference, sender=proxy.url).id)
     assert proxy.bytes_out - sent < 1000, "a second delivery needs only the header"
+
+
+def test_a_replayed_answer_about_another_reference_is_asked_again(
+    sender, receiver, reference, delivery, proxy_to, id
+):
+    proxy = proxy_to(sender)
+    sender.finished(sender.client.create("crf42.mp4", id=id).id)
+    httpx.get(f"{proxy.url}/v1/references/{id}/features", trust_env=False).raise_for_status()
+    proxy.faults += ["repeat"]
+    receiver.client.create("crf32.mp4", id=id, reference=reference, sender=proxy.url)
+    assert rows(receiver, id) == rows(receiver, delivery)
 
 
 def test_the_outbox_outlasts_the_receivers_absence(sender, receiver, delivery, proxy_to, id):

@@ -18,6 +18,8 @@ Item = TypeVar("Item")
 
 STREAM_HEADER = "Rrmon-Stream"
 """Tells a feature stream from an earlier one of the same id."""
+ID_HEADER = "Rrmon-Id"
+"""Whose features these are, so that a proxy's replay of another answer is seen for what it is."""
 JOIN_HEADER = "Rrmon-Join-After"
 """The `after` with which a live delivery that starts now should begin."""
 LARGEST_NUMBER = 2**53 - 1

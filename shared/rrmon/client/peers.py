@@ -6,9 +6,19 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 
 from rrmon.client.base import Body, Client, Shown
-from rrmon.client.models import JOIN_HEADER, STREAM_HEADER, Delivery, Edge, Receipt, Reference, Second
+from rrmon.client.models import (
+    ID_HEADER,
+    JOIN_HEADER,
+    STREAM_HEADER,
+    Delivery,
+    Edge,
+    Receipt,
+    Reference,
+    Second,
+)
 from rrmon.client.receiver import ReceiverClient
 from rrmon.client.sender import SenderClient
+from rrmon.errors import ServiceError
 from rrmon.net.policy import UrlPolicy
 from rrmon.scoring.result import Event
 
@@ -46,6 +56,8 @@ class SenderPeer(_Peer[Reference], SenderClient):
         """The header, the chunks past number `after`, and the end mark if there is one."""
         query = {"after": after, "wait": wait, "budget_kbps": budget_kbps}
         with self._request("GET", self._path(id, "features"), query) as response:
+            if response.headers.get(ID_HEADER, id) != id:
+                raise ServiceError("the sender answered with the features of another reference")
             join = response.headers.get(JOIN_HEADER, "")
             stream = response.headers.get(STREAM_HEADER, "")
             yield FeatureResponse(stream, int(join) if join.isdecimal() else -1, response.iter_bytes())

@@ -8,7 +8,7 @@ from fastapi import APIRouter, FastAPI
 from fastapi.middleware.cors import CORSMiddleware
 from fastapi_offline import FastAPIOffline
 
-from rrmon.client.models import JOIN_HEADER, STREAM_HEADER
+from rrmon.client.models import ID_HEADER, JOIN_HEADER, STREAM_HEADER
 from rrmon.service.metrics.requests import Observer
 from rrmon.service.settings import Settings
 from rrmon.service.web import problems
@@ -33,7 +33,7 @@ def create_app(settings: Settings, routers: Iterable[APIRouter]) -> FastAPI:
             allow_origins=settings.cors_origins,
             allow_methods=["GET", "POST", "PUT", "DELETE"],
             allow_headers=["Authorization", "Content-Type", "If-None-Match", STREAM_HEADER],
-            expose_headers=["Date", "ETag", "Location", "Retry-After", STREAM_HEADER, JOIN_HEADER],
+            expose_headers=["Date", "ETag", "Location", "Retry-After", ID_HEADER, STREAM_HEADER, JOIN_HEADER],
         )
     app.add_middleware(Observer)
     for router in routers:

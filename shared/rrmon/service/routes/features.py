@@ -7,7 +7,7 @@ from typing import Annotated
 from fastapi import APIRouter, Query, Response
 from fastapi.responses import StreamingResponse
 
-from rrmon.client.models import JOIN_HEADER, LARGEST_NUMBER, STREAM_HEADER
+from rrmon.client.models import ID_HEADER, JOIN_HEADER, LARGEST_NUMBER, STREAM_HEADER
 from rrmon.service import egress
 from rrmon.service.errors import ConflictError, StorageError
 from rrmon.service.routes.collection import LONGEST_WAIT_S, Collection, KnownId
@@ -56,7 +56,8 @@ def feature_routes(collection: Collection) -> APIRouter:
         first = await portion(resource, after, budget_kbps)
         end = chunks.end_mark(resource) if whole else resource.end_mark
         join_after = await service.read(chunks.join_after, resource) if resource.live else -1
-        headers = {STREAM_HEADER: resource.uid, JOIN_HEADER: str(join_after), "Cache-Control": "no-store"}
+        headers = {ID_HEADER: id, STREAM_HEADER: resource.uid, JOIN_HEADER: str(join_after)}
+        headers["Cache-Control"] = "no-store"
         return _Features(blocks(resource, first, budget_kbps, end or b""), headers=headers)
 
     async def portion(resource: Resource, after: int, budget_kbps: float | None) -> egress.Portion:
