@@ -80,8 +80,9 @@ def measure_live(work: Path, seed: int) -> None:
             rows = [row for row in receiver.client.seconds("live", after=before) if row.time_s <= seen]
             lost = Counter(row.status for row in rows if row.status != "ok")
             lost["with no row"] = seen - before - len(rows)
-            print(f"  {name}: {dict(+lost) or 'none'}", flush=True)
+            print(f"  {name}, seconds {before + 1} to {seen}: {dict(+lost) or 'none'}", flush=True)
         print(f"  {receiver.client.get('live').result.frames}")
+        print(f"  {[(event.kind, event.start_s, event.end_s) for event in receiver.client.events('live')]}")
         for service in (receiver, sender):
             began, children = time.monotonic(), len(service.process.children(recursive=True))
             status, took_s = service.stop(signal.SIGTERM), time.monotonic() - began

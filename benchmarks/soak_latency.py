@@ -36,7 +36,7 @@ def measure(work: Path, seconds: int, size: str) -> None:
 def measure_delays(work: Path) -> None:
     """One reference over UDP, with one delivery 30 s ahead of it and one 120 s behind."""
     clips, delays = footage(work, 240, "320x180"), {"leading": -30, "lagging": 120}
-    print("delay: delivery, delay as started, as reported, seconds by status")
+    print("delay: delivery, delay as started, as reported, seconds by status, events")
     with rig(work) as services:
         starts = {"reference": 0} | delays
         urls = {id: ends("udp") for id in starts}
@@ -53,7 +53,8 @@ def measure_delays(work: Path) -> None:
         for id, delay_s in delays.items():
             reported = services.receiver.client.get(id).result.alignment.delay_s
             statuses = Counter(row.status for row in services.receiver.client.seconds(id))
-            print(f"  {id}  {delay_s}  {reported}  {dict(statuses)}")
+            events = [(event.kind, event.start_s) for event in services.receiver.client.events(id)]
+            print(f"  {id}  {delay_s}  {reported}  {dict(statuses)}  {events}")
 
 
 def _start(services: Rig, origin: Origin, clips: Footage, id: str) -> None:
