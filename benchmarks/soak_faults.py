@@ -70,10 +70,11 @@ def measure_live(work: Path, seed: int) -> None:
         faults = _kills(services) | {
             f"side channel down for {_OUTAGE_S} s": cut_side_channel,
             "6 responses cut, stalled or repeated": disturb_side_channel,
-            f"the delivery's source halts for {_OUTAGE_S} s": lambda: _halt(feed),
         }
+        # Last, because the delivery then lags, and a fault of the sender would show under a later name.
+        halt = (f"the delivery's source halts for {_OUTAGE_S} s", lambda: _halt(feed))
         seen = _await_calm(receiver, -1)
-        for name, inject in dice.sample(list(faults.items()), len(faults)):
+        for name, inject in [*dice.sample(list(faults.items()), len(faults)), halt]:
             time.sleep(dice.random())
             inject()
             before, seen = seen, _await_calm(receiver, seen)

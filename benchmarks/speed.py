@@ -85,6 +85,8 @@ def measure(footage: Footage, work: Path, rounds: int, quick: bool) -> list[dict
         },
     ]
     run(*RRMON, "compare", footage.rendition, footage.rendition)  # compiles the kernels, if need be
+    if not quick:
+        run(*RRMON, "extract", footage.uhd, "-o", uhd)  # and those for 10 bits
     taken = []
     with Services(footage, work) as services:
         for number in range(rounds):
