@@ -62,15 +62,16 @@ def cut_chunk(header: Header, chunk: Chunk) -> Chunk:
     maps = {track.name for track in tracks if track.layer == 3}
     essential = {track.name for track in tracks if Trait.ESSENTIAL in track.traits}
     others, frames = set(chunk.series) - maps - essential, range(chunk.frames, 0, -1)
+    detail = _dithered(header, chunk, 2)
     # Each cut has its amounts from the mildest on. A group keeps a frame while a later one has any to give.
     cuts = (
         (_coarsened, _dithered(header, chunk, 3), range(_MAP_SHIFT + 1)),
         (_thinned, maps, frames),
         (_thinned, others, frames),
-        (_coarsened, _dithered(header, chunk, 2), range(_DETAIL_SHIFT + 1)),
+        (_coarsened, detail, range(_DETAIL_SHIFT + 1)),
         (_thinned, essential, frames),
         (_thinned, maps, range(1)),
-        (_coarsened, _dithered(header, chunk, 2), range(MAX_SHIFT + 1)),
+        (_coarsened, detail, range(MAX_SHIFT + 1)),
         (_thinned, others, range(1)),
     )
     for cut, names, amounts in cuts:
