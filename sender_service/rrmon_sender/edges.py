@@ -12,7 +12,7 @@ from rrmon.client.models import Edge
 from rrmon.errors import FormatError, InputError
 from rrmon.scoring.result import Result
 from rrmon.service import ingest, lifecycle
-from rrmon.service.errors import ConflictError, NotFoundError, StorageError
+from rrmon.service.errors import NotFoundError, StorageError
 from rrmon.service.routes.collection import Collection, KnownId, score_fields
 from rrmon.service.routes.creation import binary_body
 from rrmon.service.routes.resources import resource_routes
@@ -69,13 +69,7 @@ class _Arrival:
         incoming = ingest.Incoming(blocks, service.settings.limits)
         self.key = service.store.write(self._open, incoming)
         service.dispatcher.submit(self.key)
-        try:
-            incoming.store(service.store, self.key)
-        except ConflictError:
-            # The job may have failed on the header alone, while the rest was still arriving.
-            if error := service.store.read(resources.get, self.key).error:
-                raise InputError(error) from None
-            raise
+        incoming.store(service.store, self.key)
         return service.store.read(resources.get, self.key)
 
     def _open(self, db: Connection, incoming: ingest.Incoming) -> int:

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 
 from sqlalchemy import Connection
 
+from rrmon.errors import InputError
 from rrmon.limits import Limits
 from rrmon.service.errors import ConflictError
 from rrmon.service.store import chunks, resources
@@ -66,6 +67,8 @@ class Incoming:
 def _add_chunks(db: Connection, key: int, encoded: Sequence[Encoded]) -> None:
     resource = resources.lock(db, key)
     if resource.is_final and max(chunk.number for chunk, _ in encoded) > resource.last_chunk:
+        if resource.error:  # a job may fail on the header alone, while the rest is still arriving
+            raise InputError(resource.error)
         raise ConflictError(f"{resource.kind} {resource.id!r} has ended; choose another id")
     chunks.add(db, resource, encoded)
     for chunk, data in encoded:
